@@ -1,0 +1,1 @@
+"""The `lada` command and the Python API."""

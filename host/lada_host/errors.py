@@ -1,0 +1,9 @@
+"""The two failures that a user meets as a message, never as a traceback."""
+
+
+class InputError(Exception):
+    """Bad input: the command exits 2. The message names the file, the line and the cause."""
+
+
+class RunError(Exception):
+    """Good input, but the job failed: the command exits 1. The message says what to do."""

@@ -1,0 +1,1 @@
+"""The air, virtual time and the matrix model."""
