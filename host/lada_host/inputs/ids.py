@@ -1,0 +1,81 @@
+"""Node ids: which are acceptable, and which spellings mean the same node."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
+
+from .headers import role_of
+from .limits import check_node_count
+from .source import Source, shown
+from .table import Table
+
+_WHOLE = re.compile(r"0*(\d+?)(?:[.,]0+)?")
+_MAC = re.compile(r"(?:0x)?((?:[0-9a-f]{2}[-:. ]?){5}(?:[0-9a-f]{2}[-:. ]?){0,2}[0-9a-f]{2})")
+_ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d")
+
+
+def match_ids(ids: Iterable[str], known: Iterable[str]) -> dict[str, str]:
+    """For each of `ids` that names a node in `known`, that node's spelling there.
+
+    The same spelling always matches. Another one (`01` or `1.0` for `1`, a MAC in another notation, a name in
+    another case) matches only if neither side has a second id that it could be. The rest are left out.
+    """
+    candidates = _by_key(known)
+    matches = {}
+    for key, spellings in _by_key(ids).items():
+        theirs = candidates.get(key, [])
+        if len(spellings) == len(theirs) == 1:
+            matches[spellings[0]] = theirs[0]
+        else:
+            matches |= {spelling: spelling for spelling in set(spellings) & set(theirs)}
+    return matches
+
+
+def _by_key(ids: Iterable[str]) -> dict[str, list[str]]:
+    groups = defaultdict(list)
+    for node in dict.fromkeys(ids):
+        key = " ".join(unicodedata.normalize("NFKC", node).casefold().split())
+        if mac := _MAC.fullmatch(key):
+            key = re.sub(r"[-:. ]", "", mac[1])
+        whole = _WHOLE.fullmatch(key)
+        groups[whole[1] if whole else key].append(node)
+    return groups
+
+
+def id_column(table: Table) -> int | None:
+    """The column named as ids or, failing that, a first column whose name says nothing else."""
+    column = table.find("id")
+    if column is None and role_of(table.names[0]) is None and len(table.names) > 1:
+        column = 0
+        if not table.names[0] and role_of(table.names[1]) is None and len(table.names) > 2:
+            column = 1  # pandas writes its row numbers first, under no name
+        table.source.note(f"took the ids from the column {shown(table.names[column])}", table.header_line)
+    return column
+
+
+def checked_ids(source: Source, cells: list[str], lines: list[int]) -> list[str]:
+    """The ids, in one Unicode form, once each is known to be usable."""
+    distinct = dict.fromkeys(cells)
+    check_node_count(source, len(distinct))
+    for node in distinct:
+        if not node:
+            cause = "the node id is missing"
+        elif not node.isprintable() and any(unicodedata.category(char) == "Cc" for char in node):
+            cause = f"the id {shown(node)} holds a control character; retype it"
+        elif _ROUNDED.fullmatch(node):
+            cause = f"the id {shown(node)} was rounded by a spreadsheet; format the column as text"
+        else:
+            continue
+        raise source.error(cause, lines[cells.index(node)])
+    if "".join(distinct).isascii():
+        return cells
+    return [unicodedata.normalize("NFC", node).replace("\xa0", " ") for node in cells]
+
+
+def refuse_duplicates(source: Source, ids: list[str], lines: list[int], fix: str) -> None:
+    first: dict[str, int] = {}
+    for node, line in zip(ids, lines, strict=True):
+        if node in first:
+            raise source.error(f"duplicate id {shown(node)}, also on line {first[node]}; {fix}", line)
+        first[node] = line
