@@ -11,8 +11,8 @@ from .geo import to_metres
 from .headers import columns_for
 from .ids import checked_ids, refuse_duplicates
 from .limits import check_node_count
-from .numbers import ABSENT
 from .records import Positions, Readings
+from .rows import ABSENT
 from .source import Source, shown
 
 _FEATURE = re.compile(r'"type"\s*:\s*"Feature"')

@@ -6,12 +6,13 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from .headers import role_of
-from .limits import check_node_count
+from .limits import MAX_ID_CHARS, check_node_count
 from .source import Source, shown
 from .table import Table
 
-_WHOLE = re.compile(r"0*(\d+?)(?:[.,]0+)?")
+_WHOLE = re.compile(r"(\d+)(?:[.,]0+)?")
 _MAC = re.compile(r"(?:0x)?((?:[0-9a-f]{2}[-:. ]?){5}(?:[0-9a-f]{2}[-:. ]?){0,2}[0-9a-f]{2})")
+_NO_SEPARATORS = str.maketrans("", "", "-:. ")
 _ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d")
 
 
@@ -35,12 +36,18 @@ def match_ids(ids: Iterable[str], known: Iterable[str]) -> dict[str, str]:
 def _by_key(ids: Iterable[str]) -> dict[str, list[str]]:
     groups = defaultdict(list)
     for node in dict.fromkeys(ids):
-        key = " ".join(unicodedata.normalize("NFKC", node).casefold().split())
-        if mac := _MAC.fullmatch(key):
-            key = re.sub(r"[-:. ]", "", mac[1])
-        whole = _WHOLE.fullmatch(key)
-        groups[whole[1] if whole else key].append(node)
+        name = " ".join(unicodedata.normalize("NFKC", node).casefold().split())
+        groups[_digits(name) or name].append(node)
     return groups
+
+
+def _digits(node: str) -> str | None:
+    """What every spelling of a whole number or a MAC has in common; None for a name."""
+    if whole := _WHOLE.fullmatch(node):
+        return whole[1].lstrip("0") or "0"
+    if mac := _MAC.fullmatch(node.lower()):
+        return mac[1].translate(_NO_SEPARATORS).lstrip("0") or "0"
+    return None
 
 
 def id_column(table: Table) -> int | None:
@@ -55,12 +62,14 @@ def id_column(table: Table) -> int | None:
 
 
 def checked_ids(source: Source, cells: list[str], lines: list[int]) -> list[str]:
-    """The ids, in one Unicode form, once each is known to be usable."""
+    """The ids, once each is known to be usable. A number or a MAC keeps its first spelling throughout."""
     distinct = dict.fromkeys(cells)
     check_node_count(source, len(distinct))
     for node in distinct:
         if not node:
             cause = "the node id is missing"
+        elif len(node) > MAX_ID_CHARS:
+            cause = f"the id {shown(node)} is longer than {MAX_ID_CHARS} characters"
         elif not node.isprintable() and any(unicodedata.category(char) == "Cc" for char in node):
             cause = f"the id {shown(node)} holds a control character; retype it"
         elif _ROUNDED.fullmatch(node):
@@ -68,9 +77,16 @@ def checked_ids(source: Source, cells: list[str], lines: list[int]) -> list[str]
         else:
             continue
         raise source.error(cause, lines[cells.index(node)])
-    if "".join(distinct).isascii():
-        return cells
-    return [unicodedata.normalize("NFC", node).replace("\xa0", " ") for node in cells]
+    # pandas and spreadsheets write 7 as 7.0, but beside 7.1 it is a label.
+    whole = all(map(_WHOLE.fullmatch, distinct))
+    first: dict[str, str] = {}
+    spelling = {}
+    for node in distinct:
+        text = unicodedata.normalize("NFC", node).replace("\xa0", " ")
+        if whole:
+            text = text.replace(",", ".").partition(".")[0]
+        spelling[node] = first.setdefault(_digits(text) or text, text)
+    return [spelling[node] for node in cells]
 
 
 def refuse_duplicates(source: Source, ids: list[str], lines: list[int], fix: str) -> None:

@@ -7,6 +7,7 @@ MAX_BYTES = 64 * 2**20  # after decompression
 MAX_LINES = 2_000_000
 MAX_CELLS = 10_000_000
 MAX_LINE_CHARS = 10_000  # in a table
+MAX_ID_CHARS = 200
 
 
 def check_node_count(source: Source, count: int) -> None:

@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from .formats import format_of, without_k7_header
 from .headers import role_of
 from .ids import checked_ids, match_ids
 from .limits import check_node_count
 from .numbers import numbers
-from .positions import JSON, XML
 from .records import Floats, Indices, Links
 from .source import FilePath, Source, shown
 from .table import Table, parse_table
@@ -18,8 +18,6 @@ from .text import open_source
 from .times import times_s
 from .trace import Samples, summarise, with_silences
 
-# One line of JSON, perhaps quoted by a spreadsheet, above a line that is not JSON.
-_K7_HEADER = re.compile(r'\s*"?\{[^\n]*\}[",;\t ]*(?=\n\s*[^\s{\[\]}])')
 _MAX_RATIO = 1.1  # duplicate frames push a measured ratio a little above 1
 _ALL_CHANNELS = -1
 
@@ -27,10 +25,8 @@ _ALL_CHANNELS = -1
 def kind_of(path: FilePath) -> Literal["positions", "links"]:
     """Which reader a NETWORK argument needs, judged by its content."""
     source, text = open_source(path)
-    if _K7_HEADER.match(text):
-        return "links"
-    if XML.match(text) or JSON.match(text):
-        return "positions"
+    if (layout := format_of(text)) != "table":
+        return "links" if layout == "k7" else "positions"
     # The top of the file is enough, unless the cut falls within a quoted cell.
     top = "\n".join(text.split("\n", 5000)[:5000])
     table = parse_table(source, text if top.count('"') % 2 else top)
@@ -48,11 +44,9 @@ def kind_of(path: FilePath) -> Literal["positions", "links"]:
 def read_links(path: FilePath, channel: int | None = None) -> Links:
     """One row for each directed link, averaged over time and over all channels or the given one."""
     source, text = open_source(path)
-    if k7 := _K7_HEADER.match(text):
-        text = "\n" * k7[0].count("\n") + text[k7.end() :]
-    elif XML.match(text) or JSON.match(text):
+    if (layout := format_of(text)) in ("xml", "json"):
         raise source.error("this is not a table of links; write rows of sender,receiver,ratio")
-    table = _with_names(parse_table(source, text))
+    table = _with_names(parse_table(source, without_k7_header(text)))
     ids, sender, receiver = _ends(table)
     ratio = _ratios(table)
     time_s = times_s(table)
@@ -62,7 +56,8 @@ def read_links(path: FilePath, channel: int | None = None) -> Links:
 
     lines = np.array(table.lines)
     source.note_lines("skipped a row with no ratio", lines[np.isnan(ratio)].tolist())
-    keep = ~np.isnan(ratio) & (sender != receiver) & _on_channel(source, channels, channel)
+    keep = ~np.isnan(ratio) & (sender != receiver)
+    keep &= _on_channel(source, channels, sender * len(ids) + receiver, channel)
     if not keep.any():
         raise source.error("no row gives a ratio between two different nodes")
     samples = Samples(
@@ -71,7 +66,7 @@ def read_links(path: FilePath, channel: int | None = None) -> Links:
     samples = samples.take(keep)
     if time_s is None:
         samples = _without_repeats(source, samples, ids, lines[keep].tolist())
-    elif k7 and ratio[~np.isnan(ratio)].min() > 0:
+    elif layout == "k7" and ratio[~np.isnan(ratio)].min() > 0:
         source.note(
             "the trace lists only what was heard, so a receiver missing from a burst counts as ratio 0"
         )
@@ -153,11 +148,12 @@ def _channels(table: Table) -> Indices:
     return np.array([known[cell] for cell in cells])
 
 
-def _on_channel(source: Source, channels: Indices, wanted: int | None) -> NDArray[np.bool_]:
-    measured = [channel for channel in np.unique(channels).tolist() if channel != _ALL_CHANNELS]
+def _on_channel(source: Source, channels: Indices, link: Indices, wanted: int | None) -> NDArray[np.bool_]:
+    single: NDArray[np.bool_] = channels != _ALL_CHANNELS
     if wanted is None:
-        # Summary rows repeat what the others say.
-        return np.isin(channels, measured or [_ALL_CHANNELS])
+        # A summary row repeats what its link's other rows say, if there are any.
+        return ~np.isin(link, link[single]) | single
+    measured = np.unique(channels[single]).tolist()
     if wanted not in measured:
         has = f"channels {', '.join(map(str, measured[:32]))}" if measured else "no rows for single channels"
         raise source.error(f"channel {wanted} was not measured; the file has {has}")

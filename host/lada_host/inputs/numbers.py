@@ -8,10 +8,10 @@ from contextlib import suppress
 import numpy as np
 
 from .records import Floats
+from .rows import ABSENT
 from .source import shown
 from .table import Table
 
-ABSENT = frozenset({"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "null", "none"})
 _NOT_PLAIN = re.compile(r"[^-+.\deE\n]")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _EITHER = re.compile(r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$", re.MULTILINE)  # 1,234: about one, or over a thousand?

@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from .cooja import parse_cooja
+from .formats import format_of
 from .geo import looks_like_degrees, to_metres
 from .geojson import parse_geojson
 from .headers import role_of
@@ -18,16 +19,16 @@ from .source import FilePath, listed, shown
 from .table import Table, parse_table
 from .text import open_source
 
-XML = re.compile(r"\s*<(\?xml|!|simconf|kml|gpx|html)", re.IGNORECASE)
-JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
-
 
 def read_positions(path: FilePath) -> Positions:
     source, text = open_source(path)
-    if XML.match(text):
-        return parse_cooja(source, text)
-    if JSON.match(text):
-        return parse_geojson(source, text)
+    match format_of(text):
+        case "xml":
+            return parse_cooja(source, text)
+        case "json":
+            return parse_geojson(source, text)
+        case "k7":
+            raise source.error("this is a k7 trace of links, which holds no positions")
     table = parse_table(source, text, row_per_node=True)
     check_node_count(source, len(table.lines))
     headed = bool(table.names)
@@ -74,6 +75,8 @@ def _coordinates(table: Table, headed: bool) -> Floats:
         return _no_coordinates(table)
     in_degrees = "longitude" in roles
     height = table.find("z")
+    if not in_degrees:
+        _refuse_mixed_units(table, [first, second] + ([] if height is None else [height]))
     z = np.zeros(len(table.lines)) if height is None else numbers(table, height)
     xyz = np.column_stack([*(numbers(table, c, "°" * in_degrees) for c in (first, second)), np.nan_to_num(z)])
 
@@ -98,6 +101,12 @@ def _coordinates(table: Table, headed: bool) -> Floats:
             )
         table.source.note("x and y look like degrees; if they are, name the columns lon and lat")
     return xyz
+
+
+def _refuse_mixed_units(table: Table, columns: list[int]) -> None:
+    names = [table.names[column] for column in columns]
+    if len(set(re.findall(r"[\W_]([cmk]?m|ft)\b", " ".join(names).lower()))) > 1:
+        raise table.error(f"the columns {listed(names)} are in different units; convert them to one")
 
 
 def _no_coordinates(table: Table) -> Floats:

@@ -5,6 +5,7 @@ from collections import Counter
 
 import numpy as np
 
+from .formats import format_of
 from .headers import plain, role_of
 from .ids import checked_ids, id_column, refuse_duplicates
 from .numbers import numbers
@@ -20,7 +21,10 @@ _INTEL_LAB = "date time epoch mote temperature humidity light voltage"
 
 def read_readings(path: FilePath, column: str | None = None) -> Readings:
     """Each node's readings in time order, from the named column or else the one that holds values."""
-    table = parse_table(*open_source(path))
+    source, text = open_source(path)
+    if format_of(text) != "table":
+        raise source.error("this is not a table of readings; write rows of id,value")
+    table = parse_table(source, text)
     if not table.names:
         table = _with_names(table)
     node_column = id_column(table)

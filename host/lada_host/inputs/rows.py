@@ -2,11 +2,16 @@
 
 import csv
 import re
+from collections import Counter
 
 from .headers import role_of
 from .source import Source
 
+Line = tuple[int, str]  # its number, and its text
+
 SPACES = " "
+FILLER = ' \t,;|"\xa0-=:'  # all that an empty row, or a ruled line, holds
+ABSENT = frozenset({"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "null", "none"})
 _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,]*([eE][-+]?\d+)?%?")
 _QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"[^"]*"|\S+')
@@ -14,6 +19,16 @@ _WORD = re.compile(r'"[^"]*"|\S+')
 
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
+
+
+def is_data(cells: list[str], width: int) -> bool:
+    return len(cells) == width and any(map(is_number, cells))
+
+
+def usual_width(rows: list[list[str]]) -> int:
+    """The commonest number of cells, not counting rows that hold an id alone."""
+    counts = Counter(map(len, rows))
+    return max(counts, key=lambda width: (width > 1 and counts[width], width))
 
 
 def header_score(cells: list[str]) -> int:

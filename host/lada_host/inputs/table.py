@@ -1,22 +1,31 @@
 """A delimited text file as named columns, without its titles, comments and blank rows."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass, replace
+
+from lada_host.errors import InputError
 
 from .headers import columns_for, plain, role_of
 from .limits import MAX_CELLS, MAX_LINE_CHARS, MAX_NODES, check_node_count
-from .rows import SPACES, find_delimiter, header_score, is_number, place_spaced, split, split_header
+from .rows import (
+    FILLER,
+    SPACES,
+    Line,
+    find_delimiter,
+    header_score,
+    is_data,
+    is_number,
+    place_spaced,
+    split,
+    usual_width,
+)
 from .source import Source, listed, shown
+from .titles import TITLE_ROWS, find_header
 
 _SAMPLE_ROWS = 200
-_TITLE_ROWS = 30
-_FILLER = ' \t,;|"\xa0'
 _COMMENT = ("#", "//", "%", '"# ')
 _END_COMMENT = re.compile(r'(?<=\d)[ \t]{1,80}#(\s[^"]*)?$')
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|average|mean|avg):?", re.IGNORECASE)
-
-Line = tuple[int, str]  # its number, and its text
 
 
 @dataclass(frozen=True)
@@ -43,34 +52,35 @@ class Table:
         """A table with no header, under the names that its shape suggests."""
         return replace(self, names=names.split())
 
-    def error(self, cause: str) -> Exception:
+    def error(self, cause: str) -> InputError:
         return self.source.error(cause, self.header_line)
 
-    def lacks(self, what: str, fix: str) -> Exception:
+    def lacks(self, what: str, fix: str) -> InputError:
         return self.error(f"no {what} among the columns {listed(self.names)}; {fix}")
 
 
 def parse_table(source: Source, text: str, row_per_node: bool = False) -> Table:
     lines, comments = _content(source, text)
-    if row_per_node and len(lines) > MAX_NODES + _TITLE_ROWS:
+    if row_per_node and len(lines) > MAX_NODES + TITLE_ROWS:
         check_node_count(source, len(lines))
     delimiter = _delimiter(source, lines)
-    names, header_line, lines = _header(source, lines, comments, delimiter)
+    names, header_line, lines = find_header(source, lines, comments, delimiter)
     if not lines:
         raise source.error("there are no rows under the header", header_line)
-    if text.count(delimiter) > MAX_CELLS and sum(len(split(t, delimiter)) for _, t in lines) > MAX_CELLS:
-        raise source.error(f"more than {MAX_CELLS:,} fields, which is the limit; use an excerpt")
+    if names and len(lines) > 1 and _is_units(split(lines[0][1], delimiter), names):
+        units = split(lines.pop(0)[1], delimiter)
+        names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)]
 
-    rows = [split(text, delimiter) for _, text in lines]
-    if len(rows) > 1 and _TOTAL.fullmatch(next(filter(None, rows[-1]), "")):
+    rows = _split_all(source, lines, delimiter, len(names))
+    while len(rows) > 1 and _is_footer(rows):
         rows.pop()
-        source.note("skipped a row of totals", lines.pop()[0])
+        source.note("skipped a footer or a row of totals", lines.pop()[0])
     if delimiter == SPACES and len(rows[0]) == len(names) + 1:
         names = _with_date(names, rows[0])
-    width = len(names) or _usual_width(rows, delimiter)
+    width = len(names) or _width(rows, lines, delimiter)
     _even_out(source, rows, lines, delimiter, width, bool(names))
     hidden = [
-        n for n, text in comments if n > header_line and _is_data(text.lstrip("#/% "), delimiter, width)
+        n for n, text in comments if n > header_line and is_data(split(text.lstrip("#/% "), delimiter), width)
     ]
     source.note_lines("skipped as a comment; if it is a node, put its id in double quotes", hidden)
 
@@ -83,6 +93,23 @@ def parse_table(source: Source, text: str, row_per_node: bool = False) -> Table:
     return Table(source, names, header_line, [columns[i] for i in used], [n for n, _ in lines], delimiter)
 
 
+def _split_all(source: Source, lines: list[Line], delimiter: str, width: int) -> list[list[str]]:
+    rows = []
+    for _, text in lines:
+        rows.append(row := split(text, delimiter))
+        if (width := max(width, len(row))) * len(lines) > MAX_CELLS:
+            raise source.error(f"more than {MAX_CELLS:,} fields, which is the limit; use an excerpt")
+    return rows
+
+
+def _is_units(cells: list[str], names: list[str]) -> bool:
+    """Data loggers put a row of units under the header. Unlike a row of data, it names no node."""
+    if len(cells) != len(names) or any(map(is_number, cells)):
+        return False
+    nodes = [cell for cell, name in zip(cells, names, strict=True) if role_of(name) in ("id", "sender")]
+    return bool(nodes) and all(cell in ("", "-") for cell in nodes)
+
+
 def _content(source: Source, text: str) -> tuple[list[Line], list[Line]]:
     """The lines that hold something, and the comments."""
     texts = text.replace("\u200b", "").split("\n")
@@ -90,7 +117,7 @@ def _content(source: Source, text: str) -> tuple[list[Line], list[Line]]:
         raise source.error(
             f"over {MAX_LINE_CHARS:,} characters, so not a table's row", texts.index(longest) + 1
         )
-    lines = [line for line in enumerate(texts, 1) if line[1].strip(_FILLER).strip()]
+    lines = [line for line in enumerate(texts, 1) if line[1].strip(FILLER).strip()]
     comments = [line for line in lines if line[1].lstrip().startswith(_COMMENT)]
     if comments:
         lines = [line for line in lines if not line[1].lstrip().startswith(_COMMENT)]
@@ -135,57 +162,27 @@ def _delimiter(source: Source, lines: list[Line]) -> str:
     return delimiter
 
 
-def _header(
-    source: Source, lines: list[Line], comments: list[Line], delimiter: str
-) -> tuple[list[str], int, list[Line]]:
-    """The columns' names, their line, and the lines of data."""
-    top = [split_header(text, delimiter) for _, text in lines[:_TITLE_ROWS]]
-    width = _usual_width(top[len(top) // 2 :], delimiter)
-    start = next(
-        (i for i, (_, text) in enumerate(lines[:_TITLE_ROWS]) if _is_data(text, delimiter, width)), None
+def _is_footer(rows: list[list[str]]) -> bool:
+    """Whether the last row is a total, or a sentence under rows that begin with single words."""
+    first, *rest = [cell for cell in rows[-1] if cell] or [""]
+    if _TOTAL.fullmatch(first):
+        return True
+    return (
+        not rest
+        and first.count(" ") > 1
+        and len(rows[0]) > 1
+        and not any(" " in row[0] for row in rows[: min(len(rows) - 1, 50)])
     )
-    # Without a number in sight the rows are names, and only known words make a header.
-    above = top[: start or (len(top) if start is None else 0)]
-    scores = [header_score(cells) * (len(cells) >= width - 1) for cells in above]
-    if max(scores, default=0) < 2 and max(map(header_score, top)) > 1:
-        scores = [header_score(cells) for cells in top]  # a title that holds numbers
-    at = None
-    if max(scores, default=0) > 1:
-        at = scores.index(max(scores))
-    elif start is None:
-        at = scores.index(1) if 1 in scores[:3] else None
-    else:
-        full = [i for i, cells in enumerate(above) if len(cells) >= width and sum(map(bool, cells)) > 1]
-        at = next((i for i in reversed(full) if scores[i] or len(top[i]) == width), None)
-
-    if at is not None:
-        if start is not None and start < at and _is_data(lines[at - 1][1], delimiter, width + 1, width):
-            raise source.error("the header is below rows of data; move it to the top", lines[at][0])
-        source.note_lines("skipped a title", [number for number, _ in lines[:at]])
-        number, header = lines[at]
-        return top[at], number, [line for line in lines[at + 1 :] if line[1] != header]
-    titles = 0
-    while titles < (start or 0) and " " in lines[titles][1].strip(_FILLER):
-        titles += 1
-    source.note_lines("skipped a title", [number for number, _ in lines[:titles]])
-    first = lines[titles][0]
-    # numpy and gnuplot write the header as a comment, and `#` alone names a column of ids.
-    for number, text in reversed([line for line in comments if line[0] < first][-_TITLE_ROWS:]):
-        names = split_header(re.sub(r"^\s*[#/%]+ *(?![,;|\t])(\w+: )?", "", text), delimiter)
-        if len(names) == width and header_score(names) >= min(2, width):
-            return names, number, lines[titles:]
-    return [], first, lines[titles:]
 
 
-def _is_data(text: str, delimiter: str, width: int, least: int | None = None) -> bool:
-    """Whether a line has a number and about a table's width."""
-    cells = split(text, delimiter)
-    return (least or width) <= len(cells) <= width and any(map(is_number, cells))
-
-
-def _usual_width(rows: list[list[str]], delimiter: str) -> int:
-    counts = Counter(map(len, rows))
-    return max(counts, key=lambda width: (width > 1 and counts[width], width))
+def _width(rows: list[list[str]], lines: list[Line], delimiter: str) -> int:
+    """The number of columns in a table with no header."""
+    if delimiter == SPACES:
+        # Between single spaces, empty fields may be so common that the full rows are the minority.
+        widest = max(map(len, rows))
+        if usual_width([text.lstrip().split(" ") for _, text in lines[:_SAMPLE_ROWS]]) == widest:
+            return widest
+    return usual_width(rows)
 
 
 def _with_date(names: list[str], row: list[str]) -> list[str]:

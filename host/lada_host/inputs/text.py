@@ -24,6 +24,7 @@ _NOT_TEXT = {
     b"{\\rtf": "this is rich text; save it as plain text",
     b"%PDF-": "this is a PDF; save the table as CSV",
 }
+_FENCED = re.compile(r"\A\s*```\w*(\n.*\n)```\s*\Z", re.DOTALL)
 _XML_ENCODING = re.compile(rb"<\?xml[^>]{0,100}encoding=[\"']([\w.-]+)")
 
 
@@ -43,8 +44,8 @@ def open_source(path: FilePath) -> tuple[Source, str]:
         raise source.error(
             "this is not a text file; save it as CSV", text.count("\n", 0, text.index("\0")) + 1
         )
-    if text.count("\n") > MAX_LINES:
-        raise source.error(f"more than {MAX_LINES:,} lines, which is the limit; use an excerpt")
+    if fenced := _FENCED.match(text):  # pasted from a Markdown page
+        text = "\n" * text.count("\n", 0, fenced.start(1)) + fenced[1]
     return source, text
 
 
@@ -65,6 +66,8 @@ def _read_bytes(source: Source) -> bytes:
             raise source.error("the gzip data is damaged or cut short; copy the file again") from None
     if len(data) > MAX_BYTES:
         raise source.error(f"more than {MAX_BYTES >> 20} MiB of text, which is the limit; use an excerpt")
+    if max(data.count(b"\n"), data.count(b"\r")) > MAX_LINES:
+        raise source.error(f"more than {MAX_LINES:,} lines, which is the limit; use an excerpt")
     for magic, cause in _NOT_TEXT.items():
         if data.startswith(magic):
             raise source.error(cause)
@@ -83,7 +86,15 @@ def _decode(source: Source, data: bytes) -> str:
         raise source.error(f"unknown encoding {marked}; save the file as UTF-8", 1) from None
     # Digits and delimiters are the same in every code page, so a wrong guess can only misspell a name.
     source.note("not UTF-8, so read as Windows-1252; if names look wrong, save the file as UTF-8", line)
-    return data.decode("cp1252", errors="backslashreplace")
+    return "".join(map(_decode_line, data.splitlines(keepends=True)))
+
+
+def _decode_line(line: bytes) -> str:
+    """Line by line, so that one stray byte does not spoil a file that is otherwise UTF-8."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", errors="backslashreplace")
 
 
 def _marked_encoding(data: bytes) -> str | None:
