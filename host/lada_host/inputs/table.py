@@ -71,6 +71,7 @@ def parse_table(source: Source, text: str, row_per_node: bool = False) -> Table:
         units = split(lines.pop(0)[1], delimiter)
         names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)]
 
+    _refuse_crowd(source, lines, delimiter, names)
     rows = _split_all(source, lines, delimiter, len(names))
     while len(rows) > 1 and _is_footer(rows):
         rows.pop()
@@ -91,6 +92,16 @@ def parse_table(source: Source, text: str, row_per_node: bool = False) -> Table:
         used = list(range(used[0], max(used[-1] + 1, min(width, used[0] + 2))))
     names = names and [names[i] for i in used]
     return Table(source, names, header_line, [columns[i] for i in used], [n for n, _ in lines], delimiter)
+
+
+def _refuse_crowd(source: Source, lines: list[Line], delimiter: str, names: list[str]) -> None:
+    """Stop at the top of a huge file, if that already names too many nodes."""
+    if len(lines) > 2 * MAX_NODES:
+        top = [split(text, delimiter) for _, text in lines[: MAX_NODES + 1]]
+        named = columns_for("sender", names) or columns_for("id", names)
+        # With no header the ids come first, unless a time does.
+        for at in named[:1] if names or ":" in lines[0][1] else [0]:
+            check_node_count(source, len({row[at] for row in top if at < len(row)}))
 
 
 def _split_all(source: Source, lines: list[Line], delimiter: str, width: int) -> list[list[str]]:
