@@ -1,0 +1,47 @@
+"""One file for each algorithm: `lada-plus` is the class `Rule` in `lada_plus.py`. Only the one in use is loaded."""
+
+import sys
+
+from ..neighbours import Link
+from ..settings import SettingsError
+from ..table import Table
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..survey import Survey
+
+
+class Algorithm:
+    """Lives for one epoch. It may talk to its neighbours during the survey, and then gives its table."""
+
+    def __init__(self, survey: "Survey") -> None:
+        self.survey = survey
+
+    def advertise(self, room_bytes: int) -> bytes:
+        """What to put in the next beacon."""
+        return b""
+
+    def hear(self, link: Link, advert: bytes) -> None:
+        link.advert = advert
+
+    def table(self, links: "list[Link]") -> Table:
+        """`links` are the two-way links fit to carry mass, in order of address."""
+        raise NotImplementedError
+
+
+def find(name: str) -> "type[Algorithm] | None":
+    if not name or not all(char in "abcdefghijklmnopqrstuvwxyz0123456789-" for char in name):
+        return None
+    module = __name__ + "." + name.replace("-", "_")
+    try:
+        __import__(module)
+    except ImportError:
+        return None
+    return getattr(sys.modules[module], "Rule", None)
+
+
+def create(name: str, survey: "Survey") -> Algorithm:
+    rule = find(name)
+    if rule is None:
+        raise SettingsError(f"settings: algorithm names no file in lada/algorithms: {name}")
+    return rule(survey)

@@ -1,0 +1,23 @@
+"""LADA as in the paper's Algorithm 3: four sectors, mirror neighbours, equal shares, lockstep rounds."""
+
+from .. import compass
+from ..neighbours import Link
+from ..table import SELF, Table
+from . import Algorithm
+
+
+class Rule(Algorithm):
+    def table(self, links: "list[Link]") -> Table:
+        table = self.sectors(links)
+        table.bounce()
+        table.turn = compass.paper_turn(self.survey)
+        table.reverse = compass.reverse(self.survey)
+        return table
+
+    def sectors(self, links: "list[Link]") -> Table:
+        """An edge of weight 1 for each real or mirror neighbour, so that each gets 1 / d_j^l."""
+        survey, table = self.survey, Table()
+        for handle, (dx, dy) in [(SELF, (0, 0))] + [(link.handle, survey.bearings.offset(link)) for link in links]:
+            for source, target in compass.routes(survey, handle, dx, dy, survey.settings.range):
+                table.add(source, handle, target)
+        return table

@@ -1,0 +1,47 @@
+"""Where the neighbours lie. One file for each way of finding out; only the one in use is loaded."""
+
+import sys
+
+from ..neighbours import Link
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..survey import Survey
+
+
+class Bearings:
+    """Lives as long as the node, and talks to its neighbours during each survey."""
+
+    exact = False  # both ends of a link are sure to agree on its bearing
+    antenna: int | None = None  # the directional antenna to listen on until the next slot, if any
+
+    def __init__(self, survey: "Survey") -> None:
+        self.survey = survey
+
+    def restart(self) -> None:
+        """A survey begins."""
+
+    def advertise(self) -> bytes:
+        """What to put in the next beacon."""
+        return b""
+
+    def hear(self, link: Link, advert: bytes, rssi_dbm: int) -> None:
+        """A neighbour's beacon has arrived."""
+
+    def settle(self) -> None:
+        """The survey has ended."""
+
+    def offset(self, link: Link) -> "tuple[int, int]":
+        """The neighbour's place relative to this node, in any one unit; (0, 0) if unknown."""
+        raise NotImplementedError
+
+    def place(self) -> "tuple[int, int, str] | None":
+        """For the trace: a position that the node has worked out, and its role in that."""
+        return None
+
+
+def create(survey: "Survey") -> Bearings:
+    module = __name__ + "." + survey.settings.bearings
+    __import__(module)
+    bearings: Bearings = sys.modules[module].Method(survey)
+    return bearings

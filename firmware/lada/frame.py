@@ -1,0 +1,46 @@
+"""The envelope of every frame: header, echoes, a body that depends on the kind, and a keyed tag.
+
+A *handle* is a node's address and boot id in one number, so a rebooted node is a new node to all.
+"""
+
+import hashlib
+import struct
+
+FRAME_VERSION = 1
+MAX_FRAME_BYTES = 250
+TAG_BYTES = 8
+
+HAIL = 0  # no body: only tells the time and echoes handles
+BEACON = 1  # body in survey.py
+DATA = 2  # body in averaging.py
+
+# version, network, kind, handle, sequence, epoch, round, milliseconds into the round, echoes
+HEADER = ">BHBIHIiIB"
+HEADER_BYTES = struct.calcsize(HEADER)
+HANDLE_BYTES = 4
+
+
+def handle_of(address: int, boot: int) -> int:
+    return address << 16 | boot
+
+
+def address_of(handle: int) -> int:
+    return handle >> 16
+
+
+def body_room(echoes: int) -> int:
+    """Bytes left for the body of a frame that echoes so many handles."""
+    return MAX_FRAME_BYTES - HEADER_BYTES - echoes * HANDLE_BYTES - TAG_BYTES
+
+
+class Seal:
+    """HMAC-SHA256 (RFC 2104), cut to TAG_BYTES. MicroPython has no `hmac` module."""
+
+    def __init__(self, key: bytes) -> None:
+        block = key + bytes(64 - len(key))
+        self._inner = bytes(byte ^ 0x36 for byte in block)
+        self._outer = bytes(byte ^ 0x5C for byte in block)
+
+    def tag(self, message: bytes) -> bytes:
+        inner = hashlib.sha256(self._inner + message).digest()
+        return hashlib.sha256(self._outer + inner).digest()[:TAG_BYTES]

@@ -1,0 +1,59 @@
+"""A (y, w) pair as one integer, y << 48 | w, so that one addition moves both.
+
+A node starts with w = 2^32 and y = w x (reading + 2^31), which keeps y positive. The 65,535 nodes
+of the largest network then hold less than 2^128 together, so a running total may wrap at 2^128 and
+the difference of two totals is still exact.
+
+Splitting never rounds y and w apart. A parcel whose ratio lies between the whole numbers L and L + 1
+is seen as so much weight of value L and so much of value L + 1, and each kind is divided by itself.
+Both the part and the rest then stay between L and L + 1, however small they are. Certificates rest on this.
+"""
+
+MASS_BYTES = 16
+MASS_MASK = (1 << 128) - 1
+ESTIMATE_UNITS = 1000  # estimates are in thousandths of a step of the resolution
+
+_W_BITS = 48
+_W_MASK = (1 << _W_BITS) - 1
+_NODE_W = 1 << 32
+_OFFSET_STEPS = 1 << 31
+
+
+def of_reading(steps: int | None) -> int:
+    """A node's starting mass. With no reading it has none, and only relays."""
+    return 0 if steps is None else (steps + _OFFSET_STEPS) * _NODE_W << _W_BITS | _NODE_W
+
+
+def portion(mass: int, numerator: int, denominator: int) -> int:
+    """At most that fraction of a mass, at the same ratio."""
+    w = mass & _W_MASK
+    if not w:
+        return 0
+    level, upper = divmod(mass >> _W_BITS, w)
+    upper_part = upper * numerator // denominator
+    w_part = upper_part + (w - upper) * numerator // denominator
+    return (level * w_part + upper_part) << _W_BITS | w_part
+
+
+def estimate(mass: int) -> int | None:
+    """y / w in ESTIMATE_UNITS of a step."""
+    w = mass & _W_MASK
+    if not w:
+        return None
+    return ((mass >> _W_BITS) * ESTIMATE_UNITS + w // 2) // w - _OFFSET_STEPS * ESTIMATE_UNITS
+
+
+def widen(low: int, high: int, masses: "list[int]") -> "tuple[int, int]":
+    """Stretch an interval of whole steps to hold the ratio of each mass."""
+    for mass in masses:
+        w = mass & _W_MASK
+        if w:
+            level, upper = divmod(mass >> _W_BITS, w)
+            level -= _OFFSET_STEPS
+            if level < low:
+                low = level
+            if upper:
+                level += 1
+            if level > high:
+                high = level
+    return low, high

@@ -1,0 +1,173 @@
+"""The bounded table of the nodes that this one hears, and how well each link works each way.
+
+When the table is full, which link goes? Both ends rank a link alike, by a hash of their addresses.
+A link is *covered* if a common neighbour joins its ends by two better links. Dropping only covered
+links cannot split a network, since the best spanning tree holds none (the argument of XTC,
+Wattenhofer and Zollinger 2004). The survey also forces in any node from another group.
+"""
+
+import struct
+
+from .frame import HANDLE_BYTES, address_of
+
+PERFECT = 63  # link qualities are delivery ratios in 63rds
+GOOD = 19  # 0.3: below this a link is used only where it alone joins two groups
+WEAKEST = 6  # 0.1: below this never
+
+_USED = 0x80  # in a report: "you will be in my table this epoch"
+_GOOD = 0x40  # in a report: "our link is good both ways"
+_REPORT_BYTES = HANDLE_BYTES + 1
+_PAGE_BYTES = 2 * HANDLE_BYTES
+LAST_HANDLE = 0xFFFFFFFF
+
+_DOUBT_FRAMES = 4  # counted as lost on every link, so that a few lucky frames do not make a good one
+_MEMORY_FRAMES = 128
+_PROBATION_BEACONS = 12
+
+
+class Link:
+    def __init__(self, handle: int, rank: int, sequence: int, beacon: int) -> None:
+        self.handle = handle
+        self.rank = rank
+        self.since = beacon  # this node's count of beacons when the link was admitted
+        self.heard_at = beacon
+        self.sequence = sequence
+        self.sent = 1  # frames that the neighbour sent lately,
+        self.heard = 1  # and those of them that arrived
+        self.rssi_sum_dbm = 0  # over the frames heard
+        self.quality_out = 0  # how well it says that it hears this node
+        self.live = False  # it has named this boot of this node, so it is no recording
+        self.covered = False
+        self.used = False  # to carry mass this epoch
+        self.label = 0  # of its group, in this survey
+        self.label_round = 0
+        self.bearing: object = None  # what the bearings keep about it
+        self.advert = b""  # the latest from its algorithm
+
+    def quality_in(self) -> int:
+        return PERFECT * self.heard // (self.sent + _DOUBT_FRAMES)
+
+    def quality(self) -> int:
+        return min(self.quality_in(), self.quality_out)
+
+    def rssi_dbm(self) -> int:
+        return self.rssi_sum_dbm // self.heard
+
+    def age(self) -> None:
+        """Let old frames count less, so that the figures follow a link that changes."""
+        while self.sent > _MEMORY_FRAMES:
+            rssi_dbm = self.rssi_dbm()
+            self.sent //= 2
+            self.heard = (self.heard + 1) // 2
+            self.rssi_sum_dbm = rssi_dbm * self.heard
+
+
+def scramble(a: int, b: int) -> int:
+    """A 16-bit hash of two 16-bit numbers, in arithmetic that needs no big integers."""
+    mixed = (a * 12_347 + 0x3C6E) & 0xFFFF
+    mixed = ((mixed ^ mixed >> 7 ^ b) * 9_973) & 0xFFFF
+    return ((mixed ^ mixed >> 8) * 15_013 >> 3) & 0xFFFF
+
+
+def rank_between(one: int, other: int) -> int:
+    """The same at both ends of the link between two handles."""
+    return scramble(address_of(min(one, other)), address_of(max(one, other)))
+
+
+class Neighbours:
+    def __init__(self, handle: int, capacity: int) -> None:
+        self.links: dict[int, Link] = {}
+        self._handle = handle
+        self._name = struct.pack(">I", handle)
+        self._capacity = capacity
+        self.beacons = 0  # sent by this node: the table's measure of time, which no clock jump upsets
+        self._page_start = 0
+        self._worst: Link | None = None
+
+    def ordered(self) -> "list[Link]":
+        """By handle, because MicroPython's dicts keep no order and both engines must agree."""
+        return [self.links[handle] for handle in sorted(self.links)]
+
+    def has_room(self) -> bool:
+        return len(self.links) < self._capacity
+
+    def would_admit(self, handle: int) -> bool:
+        worst = self._worst
+        return worst is not None and (worst.quality() < GOOD or worst.rank < rank_between(self._handle, handle))
+
+    def admit(self, handle: int, sequence: int, rssi_dbm: int) -> Link:
+        """Enter a node. In a full table it takes the place of the least useful one."""
+        if not self.has_room():
+            worst = self._worst or min(self.ordered(), key=lambda link: (not link.covered, link.rank))
+            del self.links[worst.handle]
+            self._worst = None
+        link = self.links[handle] = Link(handle, rank_between(self._handle, handle), sequence, self.beacons)
+        link.rssi_sum_dbm = rssi_dbm
+        return link
+
+    def forget_unheard(self, beacons: int) -> None:
+        for link in self.ordered():
+            if self.beacons - link.heard_at > beacons:
+                del self.links[link.handle]
+        self._worst = None
+
+    def pick_worst(self, label: int) -> None:
+        """Find the link that a newcomer may replace. `label` is this node's group."""
+        spare = []
+        for link in () if self.has_room() else self.links.values():
+            quality = link.quality()
+            tried = self.beacons - link.since > _PROBATION_BEACONS
+            if tried and not link.used and (not quality or (quality < GOOD and link.label == label)):
+                spare.append((quality, link.rank, link.handle))
+            elif link.covered:
+                spare.append((PERFECT, link.rank, link.handle))
+        self._worst = self.links[min(spare)[2]] if spare else None
+
+    def report(self, room_bytes: int) -> bytes:
+        """The next page of link reports. It names the handles that it spans, so absence is news too."""
+        self.beacons += 1
+        first = self._page_start
+        links = [link for link in self.ordered() if link.handle >= first]
+        fit = max(1, (room_bytes - _PAGE_BYTES) // _REPORT_BYTES)
+        self._page_start = links[fit].handle if len(links) > fit else 0
+        parts = [struct.pack(">II", first, (self._page_start - 1) & LAST_HANDLE)]
+        for link in links[:fit]:
+            state = link.quality_in()
+            if state >= GOOD and link.quality_out >= GOOD:
+                state |= _GOOD
+            parts.append(struct.pack(">IB", link.handle, state | _USED if link.used else state))
+        return b"".join(parts)
+
+    def hear_report(self, link: Link, frame: bytes, at: int, end: int) -> bool:
+        """Take in a neighbour's page. True if it will use the link."""
+        if len(self.links) >= self._capacity:
+            self._check_cover(link, frame, at + _PAGE_BYTES, end)
+        found = frame.find(self._name, at + _PAGE_BYTES, end)
+        while found >= 0 and (end - found) % _REPORT_BYTES:  # the bytes straddle two reports
+            found = frame.find(self._name, found + 1, end)
+        if found >= 0:
+            state = frame[found + HANDLE_BYTES]
+            link.live = True
+            link.quality_out = state & PERFECT
+            return state >= _USED
+        first, last = struct.unpack_from(">II", frame, at)
+        if first <= self._handle <= last:
+            link.quality_out = 0
+            link.used = False
+        return False
+
+    def _check_cover(self, link: Link, frame: bytes, start: int, end: int) -> None:
+        if link.covered:
+            return
+        for at in range(start, end, _REPORT_BYTES):
+            handle, state = struct.unpack_from(">IB", frame, at)
+            via = self.links.get(handle)
+            if (
+                via
+                and state & _GOOD
+                and via.rank > link.rank
+                and via.quality() >= GOOD
+                and rank_between(handle, link.handle) > link.rank
+            ):
+                link.covered = True
+                return

@@ -1,0 +1,38 @@
+"""The algorithm and parameters in force. A command changes them on one node; beacons tell the rest."""
+
+import struct
+
+from .clock import epochs_between
+from .settings import Settings
+
+_FORMAT = ">IIIIB"  # version, first epoch, turn, tolerance, lockstep; then the algorithm's name
+_BYTES = struct.calcsize(_FORMAT)
+MAX_NAME_BYTES = 16
+
+
+class Plan:
+    def __init__(self, settings: Settings) -> None:
+        self.algorithm = settings.algorithm
+        self.turn = settings.turn
+        self.tolerance_steps = settings.tolerance_steps
+        self.lockstep = settings.lockstep
+        self.advert = b""  # the latest change. It starts with its version, so later ones compare greater
+
+    def change(self, version: int, epoch: int, algorithm: str, turn: int, tolerance_steps: int, lockstep: bool) -> None:
+        """Run with these from `epoch` on, unless a change of a higher version is known."""
+        name = algorithm.encode()[:MAX_NAME_BYTES]
+        self.hear(struct.pack(_FORMAT, version, epoch, turn, tolerance_steps, lockstep) + name)
+
+    def hear(self, advert: bytes) -> None:
+        if len(advert) > _BYTES and advert > self.advert:
+            self.advert = advert[: _BYTES + MAX_NAME_BYTES]
+
+    def apply(self, epoch: int) -> None:
+        if not self.advert:
+            return
+        _, first_epoch, turn, tolerance_steps, lockstep = struct.unpack_from(_FORMAT, self.advert)
+        if epochs_between(epoch, first_epoch) >= 0:
+            self.algorithm = "".join(chr(byte) for byte in self.advert[_BYTES:] if 32 < byte < 127)
+            self.turn = turn
+            self.tolerance_steps = tolerance_steps
+            self.lockstep = bool(lockstep)

@@ -1,0 +1,111 @@
+"""What a node is configured with. All that it knows beyond this, it has heard."""
+
+import binascii
+
+SETTINGS_VERSION = 1
+FRACTION = 1 << 24  # probabilities are integers: this stands for 1
+POSITION_UNITS = 1_000_000_000  # positions are integers too: so many to the user's unit
+MAX_ADDRESS = 0xFFFF
+MAX_SLOTS = 250
+MAX_STEPS = (1 << 31) - 1  # a reading is this many steps of the resolution at most, either side of zero
+MIN_TOLERANCE_STEPS = 3  # a mean between two steps, and half a step of rounding on each side
+EPOCHS = 1 << 30  # the epoch counter wraps here
+BEARINGS = ("coordinates", "sectors", "landmarks")
+
+
+class SettingsError(ValueError):
+    """A setting is missing or wrong. The message names it."""
+
+
+class Fields:
+    """Checked access to a parsed JSON object."""
+
+    def __init__(self, values: object, where: str = "settings") -> None:
+        if not isinstance(values, dict):
+            raise SettingsError(where + " must be a JSON object")
+        self._values = values
+        self._where = where
+
+    def error(self, name: str, wanted: str) -> SettingsError:
+        return SettingsError(f"{self._where}: {name} must be {wanted}")
+
+    def get(self, name: str, default: object = None) -> object:
+        return self._values.get(name, default)
+
+    def integer(self, name: str, least: int, most: int, default: int | None = None) -> int:
+        value = self.get(name, default)
+        if not isinstance(value, int) or isinstance(value, bool) or not least <= value <= most:
+            raise self.error(name, f"a whole number from {least} to {most}")
+        return value
+
+    def integers(self, name: str, count: int | None = None) -> "tuple[int, ...]":
+        """A list of whole numbers, or () where the setting is absent."""
+        value = self.get(name)
+        if value is None:
+            return ()
+        if not isinstance(value, list) or not all(isinstance(item, int) for item in value):
+            raise self.error(name, "a list of whole numbers")
+        if count is not None and len(value) != count:
+            raise self.error(name, f"a list of {count} whole numbers")
+        return tuple(value)
+
+    def flag(self, name: str, default: bool) -> bool:
+        value = self.get(name, default)
+        if not isinstance(value, bool):
+            raise self.error(name, "true or false")
+        return value
+
+    def text(self, name: str, default: str | None = None, choices: "tuple[str, ...]" = ()) -> str:
+        value = self.get(name, default)
+        if not isinstance(value, str):
+            raise self.error(name, "text")
+        if choices and value not in choices:
+            raise self.error(name, "one of " + ", ".join(choices))
+        return value
+
+
+class Settings:
+    """The core's settings. `docs/protocol.md` says what each does; drivers read their own."""
+
+    def __init__(self, values: object) -> None:
+        fields = Fields(values)
+        if fields.get("version") != SETTINGS_VERSION:
+            raise fields.error("version", f"{SETTINGS_VERSION} for this firmware")
+        self.address = fields.integer("address", 1, MAX_ADDRESS)
+        self.network = fields.integer("network", 0, 0xFFFF)
+        self.key = _key(fields)
+
+        self.slot_ms = fields.integer("slot_ms", 8, 60_000, 20)
+        self.send_delay_ms = fields.integer("send_delay_ms", 0, self.slot_ms // 2, min(10, self.slot_ms // 2))
+        self.slots = fields.integer("slots", 1, MAX_SLOTS, 32)
+        self.forming_rounds = fields.integer("forming_rounds", 0, 100_000, 24)
+        self.survey_rounds = fields.integer("survey_rounds", 4, 100_000, 16)
+        self.announce_rounds = fields.integer("announce_rounds", 0, 1_000, 4)
+        self.rounds = fields.integer("rounds", 0, 10_000_000, 200)
+        self.rest_rounds = fields.integer("rest_rounds", 1, 10_000_000, 1)
+        self.first_epoch = fields.integer("first_epoch", 0, EPOCHS - 1, 0)
+        self.max_neighbours = fields.integer("max_neighbours", 2, 4_096, 32)
+
+        self.algorithm = fields.text("algorithm", "lada-plus")
+        self.turn = fields.integer("turn", 0, FRACTION, 0)  # 0: the algorithm chooses
+        self.lockstep = fields.flag("lockstep", False)
+        self.tolerance_steps = fields.integer(
+            "tolerance_steps", MIN_TOLERANCE_STEPS, 2 * MAX_STEPS, MIN_TOLERANCE_STEPS
+        )
+        self.stop_early = fields.flag("stop_early", True)
+        self.trace_rounds = fields.flag("trace_rounds", True)
+
+        self.bearings = fields.text("bearings", "coordinates", BEARINGS)
+        self.position = fields.integers("position", 2)
+        self.area = fields.integers("area", 4)
+        self.range = fields.integer("range", 0, 1 << 62, 0)
+
+
+def _key(fields: Fields) -> bytes:
+    try:
+        key = binascii.unhexlify(fields.text("key"))
+    except ValueError:
+        key = b""
+    if not 16 <= len(key) <= 64:
+        raise fields.error("key", "32 to 128 hexadecimal digits")
+    return key

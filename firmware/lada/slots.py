@@ -1,0 +1,69 @@
+"""Choosing a slot that no node within two hops uses, with no coordinator.
+
+A radio cannot tell a collision from silence, so clashes are found from claims instead. Each beacon
+names its sender's slot, the slots claimed around the sender, and one slot that it heard two nodes
+claim. Every other beacon goes out in a random slot, so even two nodes that share a slot get heard.
+"""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_NO_SLOT = 255
+_MEMORY_ROUNDS = 6  # a claim is forgotten after one to two times this many beacons
+_LISTEN_ROUNDS = 2  # before moving, to learn which slots are taken two hops away
+
+
+class Slots:
+    def __init__(self, count: int, random: "Callable[[int], int]") -> None:
+        self._count = count
+        self._random = random
+        self._map_bytes = (count + 7) // 8
+        self.size_bytes = 2 + self._map_bytes
+        self.own = random(count)
+        self._claims: dict[int, int] = {}  # slot -> handle
+        self._old_claims: dict[int, int] = {}
+        self._beacons = 0
+        self._clash = _NO_SLOT
+        self._listening = 0  # beacons until this node moves, or 0
+        self._taken = 0  # bitmap, gathered while listening
+
+    def any(self) -> int:
+        return self._random(self._count)
+
+    def hear(self, handle: int, frame: bytes, at: int) -> None:
+        slot = frame[at]
+        if slot >= self._count:
+            return
+        if self._claims.get(slot) != handle:
+            if (self._claims.get(slot) or self._old_claims.get(slot, handle)) != handle:
+                self._clash = slot
+            self._claims[slot] = handle
+        if self._listening:
+            self._taken |= int.from_bytes(frame[at + 2 : at + self.size_bytes], "big")
+        elif slot == self.own or frame[at + 1] == self.own:
+            self._listening = _LISTEN_ROUNDS + self._random(2)  # unequal waits keep rivals apart
+            self._taken = 0
+
+    def advertise(self) -> bytes:
+        self._beacons += 1
+        if self._beacons % _MEMORY_ROUNDS == 0:
+            self._old_claims, self._claims = self._claims, {}
+        around = 0
+        for claims in (self._claims, self._old_claims):
+            for slot in claims:
+                around |= 1 << slot
+        if self._listening:
+            self._listening -= 1
+            if not self._listening:
+                self._move(around)
+        clash, self._clash = self._clash, _NO_SLOT
+        return bytes((self.own, clash)) + around.to_bytes(self._map_bytes, "big")
+
+    def _move(self, around: int) -> None:
+        # With too few slots, a clash two hops away is the lesser evil.
+        for taken in (self._taken | around, around, 0):
+            free = [slot for slot in range(self._count) if not taken >> slot & 1]
+            if free:
+                self.own = free[self._random(len(free))]
+                return

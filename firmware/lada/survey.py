@@ -1,0 +1,144 @@
+"""The start of every epoch: beacons settle which links to use, the slots, the bearings and the diameter.
+
+Good links are used at once. Over them the least address floods as the group's *label*. A weak link
+is slow to deliver, so it is used only if its ends keep different labels; the bar sinks as the
+survey goes on, so that the best such link is taken first, as in Kruskal's algorithm.
+
+Hop counts from the least and the greatest address, and the largest of them flooded, give the *span*:
+between half the hop diameter and all of it.
+"""
+
+import struct
+
+from . import algorithms, bearings
+from .frame import address_of
+from .neighbours import GOOD, WEAKEST, Link, Neighbours
+from .plan import Plan
+from .settings import Settings
+from .slots import Slots
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+# label and hops from it, greatest address and hops from it, span, lengths of the three adverts
+_FORMAT = ">HBHBBBBB"
+_BYTES = struct.calcsize(_FORMAT)
+_MAX_HOPS = 254
+_SETTLING_ROUNDS = 3  # a label that has stood this long is taken for the group's
+MIN_REPORT_BYTES = 48
+
+
+class Survey:
+    """One node's view of its surroundings. Algorithms and bearings read it; only beacons change it."""
+
+    def __init__(self, settings: Settings, handle: int, random: "Callable[[int], int]") -> None:
+        self.settings = settings
+        self.handle = handle
+        self.neighbours = Neighbours(handle, settings.max_neighbours)
+        self.slots = Slots(settings.slots, random)
+        self.plan = Plan(settings)
+        self.bearings = bearings.create(self)
+        self._slots_bytes = self.slots.size_bytes
+        self.restart(settings.first_epoch, -settings.forming_rounds)
+
+    def restart(self, epoch: int, round_: int) -> None:
+        self.epoch = epoch
+        self.round = round_  # of the survey, from 0; negative while the network forms
+        self.label = self._greatest = address_of(self.handle)
+        self._label_hops = self._greatest_hops = self.span = 0
+        self._label_round = round_
+        self.neighbours.forget_unheard(2 * self.settings.survey_rounds)
+        for link in self.neighbours.links.values():
+            link.used = link.covered = False
+            link.label = 0
+            link.advert = b""
+        self.plan.apply(epoch)
+        self.bearings.restart()
+        # A changed plan may name a file that this node lacks. Any mix of algorithms still finds the mean.
+        known = algorithms.find(self.plan.algorithm)
+        self.algorithm_name = self.plan.algorithm if known else self.settings.algorithm
+        self.algorithm = algorithms.create(self.algorithm_name, self)
+
+    def used_links(self) -> "list[Link]":
+        return [link for link in self.neighbours.ordered() if link.used]
+
+    def is_bridge(self, frame: bytes, at: int) -> bool:
+        """Whether a beacon comes from another group."""
+        settled = self.round > self._label_round + _SETTLING_ROUNDS
+        return settled and struct.unpack_from(">H", frame, at)[0] != self.label
+
+    def hear(self, link: Link, frame: bytes, at: int, end: int, rssi_dbm: int) -> None:
+        label, label_hops, greatest, greatest_hops, span, plan_bytes, bearing_bytes, advert_bytes = struct.unpack_from(
+            _FORMAT, frame, at
+        )
+        plan_at = at + _BYTES + self._slots_bytes
+        bearing_at = plan_at + plan_bytes
+        advert_at = bearing_at + bearing_bytes
+        report_at = advert_at + advert_bytes
+        wanted = self.neighbours.hear_report(link, frame, report_at, end)
+        if not link.live:
+            return
+        link.heard_at = self.neighbours.beacons
+        link.label = label
+        link.label_round = self.round
+        if plan_bytes:
+            self.plan.hear(frame[plan_at:bearing_at])
+        self.bearings.hear(link, frame[bearing_at:advert_at], rssi_dbm)
+        if wanted:  # both ends are now bound to list each other, so the floods may cross
+            link.used = True
+            if label < self.label:
+                self.label = label
+                self._label_hops = _MAX_HOPS
+                self._label_round = self.round
+            if label == self.label and label_hops < self._label_hops:
+                self._label_hops = label_hops + 1
+            if greatest > self._greatest:
+                self._greatest = greatest
+                self._greatest_hops = _MAX_HOPS
+            if greatest == self._greatest and greatest_hops < self._greatest_hops:
+                self._greatest_hops = greatest_hops + 1
+            if span > self.span:
+                self.span = span
+        elif not link.used and link.quality() >= GOOD:
+            link.used = True
+        if advert_bytes:
+            self.algorithm.hear(link, frame[advert_at:report_at])
+
+    def hear_claim(self, handle: int, frame: bytes, at: int) -> None:
+        """Slots matter from every node in earshot, in the table or not."""
+        self.slots.hear(handle, frame, at + _BYTES)
+
+    def beacon(self, room_bytes: int) -> bytes:
+        """The body of the next beacon."""
+        if self.round >= 0:
+            self._use_bridges()
+        if 2 * self.round >= self.settings.survey_rounds:  # earlier, hop counts are still shrinking
+            self.span = max(self.span, self._label_hops, self._greatest_hops)
+        self.neighbours.pick_worst(self.label)
+        plan, bearing = self.plan.advert, self.bearings.advertise()
+        room_bytes -= _BYTES + self._slots_bytes + len(plan) + len(bearing)
+        advert = self.algorithm.advertise(room_bytes - MIN_REPORT_BYTES)
+        floods = struct.pack(
+            _FORMAT,
+            self.label,
+            self._label_hops,
+            self._greatest,
+            self._greatest_hops,
+            self.span,
+            len(plan),
+            len(bearing),
+            len(advert),
+        )
+        report = self.neighbours.report(room_bytes - len(advert))
+        return b"".join((floods, self.slots.advertise(), plan, bearing, advert, report))
+
+    def _use_bridges(self) -> None:
+        # The bar reaches its floor two thirds of the way in, which leaves time to tell the other end.
+        bar = max(WEAKEST, GOOD - (GOOD - WEAKEST) * 3 * self.round // (2 * self.settings.survey_rounds))
+        settled_round = self._label_round + _SETTLING_ROUNDS
+        for link in self.neighbours.links.values():
+            if link.used or link.label in (0, self.label):
+                continue
+            if link.label_round > settled_round and link.quality() >= bar:
+                link.used = True

@@ -1,0 +1,106 @@
+"""Moves mass along a table over a radio that loses, repeats and reorders frames, and loses none of it.
+
+A frame carries, for each state, the running total of the mass sent *per unit of weight*. A receiver
+adds (this total - the last that it saw) x its weight, so a lost frame only delays mass and a repeated
+one adds nothing: robust ratio consensus (Hadjicostis, Vaidya and Dominguez-Garcia).
+
+A link carries mass only if both tables list it. Until a node has seen its neighbour's table, what it
+sends there is in escrow. If it is listed, the neighbour collects; if not, it takes its mass back. So
+the links in use are two-way, and no node can swallow mass that it will never pass on.
+"""
+
+from .mass import MASS_BYTES, MASS_MASK, portion
+from .settings import FRACTION
+from .table import SELF, Table
+
+
+class Channel:
+    """The state of one link of the table."""
+
+    def __init__(self, handle: int) -> None:
+        self.handle = handle
+        self.agreed = False  # its table lists this node too
+        self.bank = -1  # of the neighbour's, that feeds this node; -1 if none does
+        self.inlets: list[list[int]] = []  # [place in the frame, target, weight, last total]
+        self.heard_round = 0
+        self.wave = 0  # the rest is for stopping.py
+        self.cost = 0
+        self.owes = True
+
+
+class Transport:
+    def __init__(self, table: Table, mass: int) -> None:
+        self.table = table
+        states = table.width * table.banks
+        self.held = [mass // table.width] * table.width + [0] * (states - table.width)
+        self.arrived = [0] * states  # and not yet free to be sent on
+        self.totals = [0] * states
+        self.channels = {handle: Channel(handle) for handle in table.edges if handle != SELF}
+        self.unagreed = len(self.channels)
+        self._weights = table.weights()
+        self._loops = list(table.edges.get(SELF, ()))
+
+    def agree(self, channel: Channel, edges: "list[tuple[int, int, int]]", width: int) -> None:
+        """The neighbour's table, of that width, has these edges for this node."""
+        channel.agreed = True
+        self.unagreed -= 1
+        for source, target, weight in edges:
+            channel.bank = source // width
+            # Tables of different shapes meet while a change of algorithm spreads.
+            channel.inlets.append([source % width * MASS_BYTES, target % len(self.held), weight, 0])
+
+    def refuse(self, channel: Channel) -> None:
+        """The neighbour's table lacks this node: take back all that was meant for it, now and later."""
+        del self.channels[channel.handle]
+        self.unagreed -= 1
+        for source, _, weight in self.table.edges[channel.handle]:
+            target = self.table.refused_target(source)
+            self.arrived[target] += self.totals[source] * weight
+            self._loops.append((source, target, weight))
+
+    def collect(self, channel: Channel, frame: bytes, at: int) -> None:
+        arrived = self.arrived
+        for inlet in channel.inlets:
+            place, target, weight, last = inlet
+            place += at
+            inlet[3] = total = int.from_bytes(frame[place : place + MASS_BYTES], "big")
+            arrived[target] += ((total - last) & MASS_MASK) * weight
+
+    def release(self) -> None:
+        """Make what has arrived free to be sent on."""
+        held, arrived = self.held, self.arrived
+        for state, mass in enumerate(arrived):
+            held[state] += mass
+            arrived[state] = 0
+
+    def send(self, bank: int) -> None:
+        """Add a bank's mass to its totals. What does not divide evenly stays."""
+        table, held, totals = self.table, self.held, self.totals
+        base = bank * table.width
+        if bank == table.core and table.turn:
+            self._turn(base)
+        units = [0] * len(held)
+        for state in range(base, base + table.width):
+            weight = self._weights[state]
+            if weight:
+                units[state] = unit = portion(held[state], 1, weight)
+                held[state] -= unit * weight
+                totals[state] = (totals[state] + unit) & MASS_MASK
+        for source, target, weight in self._loops:
+            self.arrived[target] += units[source] * weight
+
+    def encode(self, bank: int) -> bytes:
+        base = bank * self.table.width
+        return b"".join([total.to_bytes(MASS_BYTES, "big") for total in self.totals[base : base + self.table.width]])
+
+    def _turn(self, base: int) -> None:
+        # The bracket of the paper's update (Algorithm 3): (1 - p) y^l + p/2 (y^(l+1) + y^(l+3)).
+        table, held = self.table, self.held
+        into = self.arrived if table.turn_stays else held
+        for direction, mass in enumerate(held[base : base + 4]):
+            aside = portion(mass, table.turn, 2 * FRACTION)
+            back = portion(mass - 2 * aside, table.reverse, FRACTION) if table.reverse else 0
+            held[base + direction] -= 2 * aside + back
+            into[base + (direction ^ 1)] += aside
+            into[base + (direction ^ 3)] += aside
+            into[base + (direction ^ 2)] += back
