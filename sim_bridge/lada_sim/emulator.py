@@ -1,0 +1,145 @@
+"""Runs the firmware in virtual time. One seed fixes everything.
+
+A node gets its settings, its own tick counter, its own sensor and the frames that reach it. Nothing else.
+"""
+
+import heapq
+import itertools
+import random
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from lada.clock import TICKS_MASK, epochs_between, ticks_between
+from lada.settings import EPOCHS, Settings
+
+from .air import Air, Channel, Transmission
+from .audit import check_mass
+from .engines import open_fleet
+from .faults import Fault
+from .fleet import Fleet
+from .links import LinkTable
+
+_BOOT_ROUNDS = 3  # the nodes are switched on within so many rounds
+
+
+@dataclass(frozen=True)
+class Scenario:
+    settings: Sequence[dict[str, Any]]  # for each node, as they would be flashed
+    readings: Sequence[list[int | None]]  # for each node, in steps, by epoch; the last repeats
+    links: LinkTable
+    channel: Channel = field(default_factory=Channel)
+    drift_ppm: float = 50.0
+    epochs: int = 1
+    faults: Sequence[Fault] = ()
+    seed: int = 0
+
+
+def emulate(scenario: Scenario, on_line: Callable[[str], None], engine: str = "cpython") -> None:
+    """Run a scenario to its end, handing over each trace line as its node writes it."""
+    with open_fleet(engine, scenario.links.nodes) as fleet:
+        Emulator(scenario, fleet, on_line).run()
+
+
+class Emulator:
+    def __init__(self, scenario: Scenario, fleet: Fleet, on_line: Callable[[str], None]) -> None:
+        self.scenario = scenario
+        self.fleet = fleet
+        self.air = Air(scenario.links, scenario.channel, scenario.seed)
+        self.now_us = 0
+        self.settings = settings = Settings(scenario.settings[0])  # the schedule is the same for all
+        self.round_us = 1000 * settings.slots * settings.slot_ms
+        self._on_line = on_line
+        self._events: list[tuple[int, int, Callable[[Any], None], Any]] = []
+        self._order = itertools.count()  # events at one instant keep their order
+        self._faults = sorted(scenario.faults, key=lambda fault: (fault.epoch, fault.round), reverse=True)
+        self._latest_epoch = 0
+
+        size = scenario.links.nodes
+        self._dice = [random.Random(f"node {scenario.seed} {node}") for node in range(size)]
+        drift = scenario.drift_ppm * 1e-6
+        self._ticks_per_us = [(1 + dice.uniform(-drift, drift)) / 1000 for dice in self._dice]
+        # Every counter wraps within the first few hundred rounds, so that every run tests that.
+        wrap_ms = 300 * self.round_us // 1000
+        self._tick_offsets = [-dice.randrange(wrap_ms) for dice in self._dice]
+        self._boots = [dice.randrange(1 << 16) for dice in self._dice]
+        self._wake_us: list[int | None] = [None] * size  # None while the power is off
+        self._deadlines_ms = [0] * size
+        for node, dice in enumerate(self._dice):
+            fleet.set_readings(node, scenario.readings[node])
+            self._at(dice.randrange(_BOOT_ROUNDS * self.round_us), self.power_on, node)
+
+    def run(self) -> None:
+        settings, events = self.settings, self._events
+        epoch_rounds = settings.survey_rounds + settings.announce_rounds + settings.rounds + settings.rest_rounds
+        rounds = 2 * _BOOT_ROUNDS + settings.forming_rounds + self.scenario.epochs * epoch_rounds
+        end_us = rounds * self.round_us * 1.01  # by then only a node that never found the others is left
+        while events and events[0][0] < end_us:
+            self.now_us, _, action, argument = heapq.heappop(events)
+            action(argument)
+        for node in range(self.scenario.links.nodes):
+            self.power_off(node)
+        self._audit()
+
+    def after(self, wait_us: int, action: Callable[[], None]) -> None:
+        self._at(self.now_us + wait_us, lambda _: action(), None)
+
+    def power_on(self, node: int) -> None:
+        if self._wake_us[node] is None:
+            self._boots[node] = (self._boots[node] + 1) & 0xFFFF  # a board counts its boots in flash
+            values, seed = self.scenario.settings[node], self._dice[node].getrandbits(64)
+            self._wake_at(node, self.fleet.boot(node, values, self._boots[node], seed, self._ticks(node)))
+
+    def power_off(self, node: int) -> None:
+        self._wake_us[node] = None
+        for line in self.fleet.halt(node):
+            self._on_line(line)
+
+    def _at(self, time_us: int, action: Callable[[Any], None], argument: object) -> None:
+        heapq.heappush(self._events, (time_us, next(self._order), action, argument))
+
+    def _ticks(self, node: int) -> int:
+        return (int(self.now_us * self._ticks_per_us[node]) + self._tick_offsets[node]) & TICKS_MASK
+
+    def _wake_at(self, node: int, deadline_ms: int) -> None:
+        rate = self._ticks_per_us[node]
+        elapsed_ms = int(self.now_us * rate)
+        wait_ms = ticks_between(deadline_ms, elapsed_ms + self._tick_offsets[node])
+        self._deadlines_ms[node] = deadline_ms
+        self._wake_us[node] = wake_us = max(self.now_us, int((elapsed_ms + wait_ms) / rate)) + 1
+        self._at(wake_us, self._wake, node)
+
+    def _wake(self, node: int) -> None:
+        if self._wake_us[node] != self.now_us:  # the deadline has moved since
+            return
+        frame, deadline_ms, epoch, round_, _, lines = self.fleet.poll(node, self._ticks(node))
+        for line in lines:
+            self._on_line(line)
+        epoch = epochs_between(epoch, self.settings.first_epoch)
+        if (epoch, round_) > (self.scenario.epochs - 1, self.settings.rounds):
+            self.power_off(node)
+            return
+        self._wake_at(node, deadline_ms)
+        if frame:
+            sent = self.air.begin(node, frame, self.now_us + 1000 * self.settings.send_delay_ms)
+            self._at(sent.end_us, self._deliver, sent)
+        if epoch > self._latest_epoch:
+            self._latest_epoch = epoch
+            self._audit()
+        while self._faults and (epoch, round_) >= (self._faults[-1].epoch, self._faults[-1].round):
+            self._faults.pop().strike(self)
+
+    def _deliver(self, sent: Transmission) -> None:
+        start_us, rates, offsets = sent.start_us, self._ticks_per_us, self._tick_offsets
+        arrivals = [
+            (node, (int(start_us * rates[node]) + offsets[node]) & TICKS_MASK, rssi_dbm)
+            for node, rssi_dbm in self.air.finish(sent)
+        ]
+        for node, deadline_ms in self.fleet.deliver(sent.frame, arrivals):
+            self._wake_at(node, deadline_ms)
+
+    def _audit(self) -> None:
+        for epoch, ledgers in self.fleet.close_books():
+            index = (epoch - self.settings.first_epoch) % EPOCHS
+            given = [readings[min(index, len(readings) - 1)] for readings in self.scenario.readings]
+            check_mass(index, ledgers, given.__getitem__)

@@ -1,0 +1,76 @@
+"""Where the emulated nodes run: in this process, or inside real MicroPython."""
+
+import importlib.util
+import json
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, cast
+
+import lada
+
+from . import fleet
+from .fleet import Fleet
+
+FIRMWARE_ROOT = Path(lada.__file__).parent.parent  # the folder that holds the package `lada`
+
+
+class EngineError(RuntimeError):
+    """MicroPython is missing, or has ended."""
+
+
+def micropython_command() -> list[str]:
+    if importlib.util.find_spec("micropython_unix"):
+        return [sys.executable, "-m", "micropython_unix"]
+    if found := shutil.which("micropython"):
+        return [found]
+    raise EngineError(
+        "MicroPython was not found: install lada with its `micropython` extra, or put `micropython` on PATH"
+    )
+
+
+@contextmanager
+def open_fleet(engine: str, size: int) -> Iterator[Fleet]:
+    if engine == "cpython":
+        yield Fleet(size)
+        return
+    command = [*micropython_command(), "-X", f"heapsize={4096 + 192 * size}k", fleet.__file__, str(size)]
+    environment = os.environ | {"MICROPYPATH": f".frozen:{FIRMWARE_ROOT}"}
+    pipe = subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, text=True, env=environment) as process:
+        try:
+            yield cast(Fleet, _Remote(process))
+        finally:
+            process.kill()
+
+
+class _Remote:
+    """Forwards the methods of a Fleet to `fleet.serve`."""
+
+    def __init__(self, process: subprocess.Popen[str]) -> None:
+        self._process = process
+
+    def __getattr__(self, name: str) -> Any:
+        return lambda *arguments: self._call(name, *arguments)
+
+    def poll(self, index: int, now_ms: int) -> Any:
+        frame, *rest = self._call("poll", index, now_ms)
+        return frame and bytes.fromhex(frame), *rest
+
+    def deliver(self, frame: bytes, arrivals: list[tuple[int, int, int]]) -> Any:
+        return self._call("deliver", frame.hex(), arrivals)
+
+    def _call(self, name: str, *arguments: object) -> Any:
+        process = self._process
+        assert process.stdin and process.stdout
+        process.stdin.write(json.dumps([name, arguments]) + "\n")
+        process.stdin.flush()
+        line = process.stdout.readline()
+        try:
+            return json.loads(line)
+        except ValueError:
+            raise EngineError("MicroPython stopped: " + line + "".join(process.communicate())) from None
