@@ -41,9 +41,7 @@ class _Collector(ContentHandler):
 
     def startElement(self, name: str, attrs: AttributesImpl) -> None:
         if not self.path and name != "simconf":
-            raise self.source.error(
-                "XML, but not a Cooja simulation; save it as CSV or GeoJSON", self._line()
-            )
+            raise self.source.error("XML, but not a Cooja simulation; save it as CSV or GeoJSON", self._line())
         self.path.append(name)
         self.text.clear()
         if self.path in _MOTES:

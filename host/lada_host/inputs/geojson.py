@@ -40,9 +40,7 @@ def parse_geojson(source: Source, text: str) -> Positions:
     features, places, lines = map(list, zip(*points, strict=True))
     ids = _ids(source, features, lines)
     xyz = to_metres(source, np.array(places), lines)
-    values = [
-        _value(source, cell, line) for cell, line in zip(_property(features, "value"), lines, strict=True)
-    ]
+    values = [_value(source, cell, line) for cell, line in zip(_property(features, "value"), lines, strict=True)]
     readings = None
     if any(value is not None for value in values):
         readings = Readings(
@@ -62,9 +60,7 @@ def _features(source: Source, text: str) -> list[Any]:
         raise source.error("the JSON is nested too deeply, or holds too long a number") from None
     if isinstance(document, dict):
         if "crs" in document and not re.search("CRS84|4326|4979|4258|4269|None", str(document["crs"])):
-            raise source.error(
-                'the "crs" is not longitude and latitude; export the layer in WGS 84 (EPSG:4326)'
-            )
+            raise source.error('the "crs" is not longitude and latitude; export the layer in WGS 84 (EPSG:4326)')
         if document.get("type") == "Feature":
             return [document]
         if isinstance(features := document.get("features"), list):
@@ -81,9 +77,7 @@ def _place(source: Source, geometry: Any, line: int) -> list[float] | None:
     """Longitude, latitude and height; NaN for no geometry, and None for a line or an area."""
     if geometry is None:
         return [math.nan] * 3
-    kind, place = (
-        (geometry.get("type"), geometry.get("coordinates")) if isinstance(geometry, dict) else (0, 0)
-    )
+    kind, place = (geometry.get("type"), geometry.get("coordinates")) if isinstance(geometry, dict) else (0, 0)
     if kind in ("LineString", "MultiLineString", "Polygon", "MultiPolygon", "GeometryCollection"):
         return None
     if kind == "MultiPoint" and isinstance(place, list) and len(place) == 1:
@@ -95,9 +89,7 @@ def _place(source: Source, geometry: Any, line: int) -> list[float] | None:
 
 def _property(features: list[Any], role: str) -> list[Any]:
     """Each feature's value of the property whose name fits `role` best."""
-    tables: list[dict[str, Any]] = [
-        f["properties"] if isinstance(f.get("properties"), dict) else {} for f in features
-    ]
+    tables: list[dict[str, Any]] = [f["properties"] if isinstance(f.get("properties"), dict) else {} for f in features]
     names = list(dict.fromkeys(name for table in tables for name, cell in table.items() if cell is not None))
     found = columns_for(role, names)
     return [table.get(names[found[0]]) if found else None for table in tables]

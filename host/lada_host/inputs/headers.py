@@ -27,9 +27,7 @@ _NAMES = {
     "epoch": "epoch sequence seq sample step round",
 }
 _ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
-_UNIT = re.compile(
-    r"\s*[(\[].*|[\s_/]+(in )?([cmk]?m|ft|met(er|re)s|deg(rees)?|°?[cf]|dbm|m?s|utc|pct|percent)$"
-)
+_UNIT = re.compile(r"\s*[(\[].*|[\s_/]+(in )?([cmk]?m|ft|met(er|re)s|deg(rees)?|°?[cf]|dbm|m?s|utc|pct|percent)$")
 
 
 def plain(name: str) -> str:

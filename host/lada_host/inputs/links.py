@@ -60,16 +60,12 @@ def read_links(path: FilePath, channel: int | None = None) -> Links:
     keep &= _on_channel(source, channels, sender * len(ids) + receiver, channel)
     if not keep.any():
         raise source.error("no row gives a ratio between two different nodes")
-    samples = Samples(
-        sender, receiver, channels, np.zeros(len(ratio)) if time_s is None else time_s, ratio, rssi_dbm
-    )
+    samples = Samples(sender, receiver, channels, np.zeros(len(ratio)) if time_s is None else time_s, ratio, rssi_dbm)
     samples = samples.take(keep)
     if time_s is None:
         samples = _without_repeats(source, samples, ids, lines[keep].tolist())
     elif layout == "k7" and ratio[~np.isnan(ratio)].min() > 0:
-        source.note(
-            "the trace lists only what was heard, so a receiver missing from a burst counts as ratio 0"
-        )
+        source.note("the trace lists only what was heard, so a receiver missing from a burst counts as ratio 0")
         samples = with_silences(source, samples)
 
     pairs = set(zip(samples.sender.tolist(), samples.receiver.tolist(), strict=True))
@@ -78,9 +74,7 @@ def read_links(path: FilePath, channel: int | None = None) -> Links:
             source.note("no link is listed in both directions, so each is taken to work both ways")
             samples = samples.both_ways()
         else:
-            source.note(
-                "every link is one-way; for a link that works both ways, add a row for each direction"
-            )
+            source.note("every link is one-way; for a link that works both ways, add a row for each direction")
     return summarise(ids, samples, source.notes)
 
 

@@ -84,21 +84,15 @@ def _coordinates(table: Table, headed: bool) -> Floats:
     if (half := absent[:, 0] != absent[:, 1]).any():
         row = int(half.argmax())
         missing = roles[int(absent[row, 1])]
-        raise table.source.error(
-            f"the {missing} is missing; give both coordinates or neither", table.lines[row]
-        )
+        raise table.source.error(f"the {missing} is missing; give both coordinates or neither", table.lines[row])
     xyz[absent[:, 0]] = np.nan
     if not np.isnan(z).all():
-        table.source.note_lines(
-            "no z, so 0 is used", np.array(table.lines)[np.isnan(z) & ~absent[:, 0]].tolist()
-        )
+        table.source.note_lines("no z, so 0 is used", np.array(table.lines)[np.isnan(z) & ~absent[:, 0]].tolist())
     if in_degrees:
         return to_metres(table.source, xyz, table.lines)
     if looks_like_degrees(xyz):
         if not headed:
-            raise table.error(
-                "the coordinates look like degrees; add a header: id,lat,lon or id,lon,lat or id,x,y"
-            )
+            raise table.error("the coordinates look like degrees; add a header: id,lat,lon or id,lon,lat or id,x,y")
         table.source.note("x and y look like degrees; if they are, name the columns lon and lat")
     return xyz
 

@@ -70,10 +70,7 @@ def _value_column(table: Table, node_column: int, wanted: str | None) -> int:
     others = [
         index
         for index, name in enumerate(table.names)
-        if index != node_column
-        and name
-        and role_of(name) is None
-        and any(map(is_number, table.columns[index]))
+        if index != node_column and name and role_of(name) is None and any(map(is_number, table.columns[index]))
     ]
     if (column := table.find("temperature")) is None:
         if len(table.names) == 2 and role_of(table.names[1 - node_column]) in (

@@ -49,9 +49,7 @@ def find_delimiter(source: Source, sample: list[str], first_line: int) -> str:
             return SPACES
     # Columns lined up by hand have as many tabs and spaces as it took.
     body = sample[len(sample) > 2 :]
-    if delimiter == "\t" and len({text.count("\t") for text in body}) > 1 == len(
-        {len(t.split()) for t in body}
-    ):
+    if delimiter == "\t" and len({text.count("\t") for text in body}) > 1 == len({len(t.split()) for t in body}):
         return SPACES
     return delimiter
 
@@ -98,9 +96,7 @@ def place_spaced(text: str, model: str, width: int) -> list[str] | None:
     else:
         spans = [word.span() for word in _WORD.finditer(model)]
         under = [[i for i, (a, b) in enumerate(spans) if a < w.end() and w.start() < b] for w in words]
-        placed = {
-            hits[0]: word[0].strip('"') for hits, word in zip(under, words, strict=True) if len(hits) == 1
-        }
+        placed = {hits[0]: word[0].strip('"') for hits, word in zip(under, words, strict=True) if len(hits) == 1}
         if len(placed) == len(words) and 0 in placed:
             return [placed.get(index, "") for index in range(width)]
     return split(text, SPACES) if len(words) == 1 or width == 3 else None

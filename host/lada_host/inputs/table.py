@@ -80,9 +80,7 @@ def parse_table(source: Source, text: str, row_per_node: bool = False) -> Table:
         names = _with_date(names, rows[0])
     width = len(names) or _width(rows, lines, delimiter)
     _even_out(source, rows, lines, delimiter, width, bool(names))
-    hidden = [
-        n for n, text in comments if n > header_line and is_data(split(text.lstrip("#/% "), delimiter), width)
-    ]
+    hidden = [n for n, text in comments if n > header_line and is_data(split(text.lstrip("#/% "), delimiter), width)]
     source.note_lines("skipped as a comment; if it is a node, put its id in double quotes", hidden)
 
     columns = [[row[index] for row in rows] for index in range(width)]
@@ -125,9 +123,7 @@ def _content(source: Source, text: str) -> tuple[list[Line], list[Line]]:
     """The lines that hold something, and the comments."""
     texts = text.replace("\u200b", "").split("\n")
     if len(longest := max(texts, key=len)) > MAX_LINE_CHARS:
-        raise source.error(
-            f"over {MAX_LINE_CHARS:,} characters, so not a table's row", texts.index(longest) + 1
-        )
+        raise source.error(f"over {MAX_LINE_CHARS:,} characters, so not a table's row", texts.index(longest) + 1)
     lines = [line for line in enumerate(texts, 1) if line[1].strip(FILLER).strip()]
     comments = [line for line in lines if line[1].lstrip().startswith(_COMMENT)]
     if comments:
@@ -164,11 +160,7 @@ def _delimiter(source: Source, lines: list[Line]) -> str:
         return declared[1]
     sample = [text for _, text in lines[:_SAMPLE_ROWS]]
     delimiter = find_delimiter(source, sample, number)
-    if (
-        delimiter == SPACES
-        and role_of(first) == "id"
-        and not any(header_score(t.split()) > 1 for t in sample[1:])
-    ):
+    if delimiter == SPACES and role_of(first) == "id" and not any(header_score(t.split()) > 1 for t in sample[1:]):
         return "\t"  # a single column, whose names may hold spaces
     return delimiter
 
@@ -226,7 +218,5 @@ def _even_out(
             fix = "add a header row, or the missing fields"
         if cells is None:
             expected = "the header has" if headed else "other rows have"
-            raise source.error(
-                f"{len(row)} field{'s' * (len(row) > 1)} where {expected} {width}; {fix}", number
-            )
+            raise source.error(f"{len(row)} field{'s' * (len(row) > 1)} where {expected} {width}; {fix}", number)
         rows[index] = cells + [""] * (width - len(cells))

@@ -41,9 +41,7 @@ def open_source(path: FilePath) -> tuple[Source, str]:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
-        raise source.error(
-            "this is not a text file; save it as CSV", text.count("\n", 0, text.index("\0")) + 1
-        )
+        raise source.error("this is not a text file; save it as CSV", text.count("\n", 0, text.index("\0")) + 1)
     if fenced := _FENCED.match(text):  # pasted from a Markdown page
         text = "\n" * text.count("\n", 0, fenced.start(1)) + fenced[1]
     return source, text

@@ -56,9 +56,7 @@ def _header_row(top: list[list[str]], width: int, start: int | None) -> int | No
 def _are_names(cells: list[str]) -> bool:
     """Whether unknown words can be columns' names, and not a row whose numbers are missing or mistyped."""
     filled = [cell.lower() for cell in cells if cell]
-    return len(filled) > 1 and not any(
-        cell in ABSENT or re.match(r"[-+]?(\d|nan$|inf$)|#.", cell) for cell in filled
-    )
+    return len(filled) > 1 and not any(cell in ABSENT or re.match(r"[-+]?(\d|nan$|inf$)|#.", cell) for cell in filled)
 
 
 def _is_title(text: str, cells: list[str], below: list[list[str]]) -> bool:

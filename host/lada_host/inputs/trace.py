@@ -100,9 +100,7 @@ def _changes(now: Samples, link: Indices) -> list[LinkChange]:
     now = now.take(np.append((np.diff(link) != 0) | (np.diff(now.time_s) != 0), True))
     now = now.take(np.argsort(now.time_s, kind="stable"))
     return [
-        LinkChange(
-            float(now.time_s[a]), now.sender[a:b], now.receiver[a:b], now.ratio[a:b], now.rssi_dbm[a:b]
-        )
+        LinkChange(float(now.time_s[a]), now.sender[a:b], now.receiver[a:b], now.ratio[a:b], now.rssi_dbm[a:b])
         for a, b in _runs(now.time_s)
     ]
 

@@ -1,5 +1,6 @@
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+
 from lada_host.errors import InputError
 from lada_host.inputs import kind_of, read_links, read_positions, read_readings
 

@@ -2,6 +2,7 @@ import gzip
 
 import numpy as np
 import pytest
+
 from lada_host.errors import InputError
 from lada_host.inputs import kind_of, read_links
 
@@ -17,9 +18,7 @@ TRACE = K7 + (
 
 def ratios(links, rows=None):
     rows = rows or links
-    return {
-        links.ids[a] + links.ids[b]: r for a, b, r in zip(rows.sender, rows.receiver, rows.ratio, strict=True)
-    }
+    return {links.ids[a] + links.ids[b]: r for a, b, r in zip(rows.sender, rows.receiver, rows.ratio, strict=True)}
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+
 from lada_host.errors import InputError
 from lada_host.inputs import kind_of, read_positions
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from lada_host.errors import InputError
 from lada_host.inputs import MAX_NODES, kind_of, read_positions
 

@@ -3,6 +3,7 @@ from collections import defaultdict
 
 import numpy as np
 import pytest
+
 from lada_host.inputs import kind_of, read_links, read_positions, read_readings
 
 

@@ -1,4 +1,5 @@
 import pytest
+
 from lada_host.errors import InputError
 from lada_host.inputs import MAX_NODES, match_ids, read_readings
 
@@ -109,9 +110,7 @@ def test_too_many_nodes_are_refused_before_the_rest_is_parsed(write):
 def test_the_range_check_names_the_first_reading_outside(write):
     found = read_readings(write("id,value\na,5\nb,\nc,-101325.5\nd,200000\n"))
     found.check_range(200000)
-    with pytest.raises(
-        InputError, match=r"input\.csv, line 4: the reading -101325\.5 .* coarser --resolution"
-    ):
+    with pytest.raises(InputError, match=r"input\.csv, line 4: the reading -101325\.5 .* coarser --resolution"):
         found.check_range(5)
 
 

@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import pytest
+
 from lada_host.errors import InputError
 from lada_host.inputs import read_positions, read_text
 from lada_host.inputs.limits import MAX_BYTES, MAX_LINES
@@ -10,9 +11,7 @@ from lada_host.inputs.limits import MAX_BYTES, MAX_LINES
 TEXT = "id,x,y\nKüche,1,2\n"
 
 
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_every_way_of_saving_gives_the_same_text(write, encoding, ending, pack):
@@ -65,7 +64,5 @@ def test_too_many_lines_are_refused(write):
 
 
 def test_importing_needs_only_numpy():
-    code = (
-        "import sys, lada_host.inputs; print({'scipy', 'pydantic', 'rich', 'defusedxml'} & set(sys.modules))"
-    )
+    code = "import sys, lada_host.inputs; print({'scipy', 'pydantic', 'rich', 'defusedxml'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

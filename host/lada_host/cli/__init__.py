@@ -1,0 +1,30 @@
+"""The `lada` command. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+import os
+import sys
+
+import typer
+
+from ..errors import InputError, RunError
+from . import emulate
+
+app = typer.Typer(
+    help="Network-wide averaging on radio sensor boards, with no server.",
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for command in (emulate.demo, emulate.sim):
+    app.command()(command)
+
+
+def main() -> None:
+    try:
+        app(prog_name="lada")
+    except (InputError, RunError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

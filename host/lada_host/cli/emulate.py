@@ -1,0 +1,90 @@
+"""`lada demo` and `lada sim`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from . import flags
+
+if TYPE_CHECKING:
+    from ..network import Network
+    from ..runs.run import Run
+
+_DEMO_NODES = 80
+_AT = "ID@EPOCH:ROUND"
+
+
+def demo(as_json: flags.Json = False) -> None:
+    """Average a generated network in the emulator, with no hardware."""
+    from ..network import Network
+
+    _emulate(Network.random(_DEMO_NODES, range=0.22, seed=1), {"loss": 0.1, "tolerance": 0.01}, None, as_json)
+
+
+def sim(
+    network: flags.Network,
+    range_: flags.Range = None,
+    links: flags.Links = None,
+    readings: flags.Readings = None,
+    column: flags.Column = None,
+    algorithm: flags.Algorithm = None,
+    bearings: flags.Bearings = None,
+    ideal: flags.Ideal = False,
+    radio: Annotated[str | None, Option(metavar="NAME", help="disk (default) or log-distance.")] = None,
+    shadowing: Annotated[float | None, Option(metavar="DB", help="Its deviation. Default: 4, or 0 if ideal.")] = None,
+    loss: flags.Loss = None,
+    turn_probability: flags.Turn = None,
+    area: flags.Area = None,
+    lockstep: flags.Lockstep = False,
+    rounds: Annotated[int | None, Option(metavar="N", help="Exactly N rounds an epoch, with no early stop.")] = None,
+    max_rounds: Annotated[int | None, Option(metavar="N", help="Give an epoch up after N rounds.")] = None,
+    epochs: Annotated[int | None, Option(metavar="N", help="Default: 1.")] = None,
+    tolerance: flags.Tolerance = None,
+    resolution: Annotated[float | None, Option(metavar="STEP", help="Of readings. Default: 0.0001.")] = None,
+    max_neighbours: Annotated[int | None, Option(metavar="N", help="Of a node's table. Default: 32.")] = None,
+    kill: Annotated[list[str] | None, Option(metavar=_AT, help="Cut a node's power.")] = None,
+    reboot: Annotated[list[str] | None, Option(metavar=_AT, help="Restart a node.")] = None,
+    engine: Annotated[str | None, Option(metavar="NAME", help="cpython (default) or micropython.")] = None,
+    seed: flags.Seed = None,
+    out: Annotated[Path | None, Option(metavar="run.db", help="Keep the run in this new file.")] = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Run the firmware in the emulator."""
+    from ..network import load_network
+
+    faults = {"kill": kill, "reboot": reboot}
+    options = {
+        "algorithm": algorithm,
+        "bearings": bearings,
+        "ideal": ideal or None,
+        "radio": radio,
+        "shadowing": shadowing,
+        "loss": loss,
+        "turn_probability": turn_probability,
+        "area": flags.parse_area(area),
+        "lockstep": lockstep or None,
+        "rounds": rounds,
+        "max_rounds": max_rounds,
+        "epochs": epochs,
+        "tolerance": tolerance,
+        "resolution": resolution,
+        "max_neighbours": max_neighbours,
+        "faults": [f"{kind} {spec}" for kind, specs in faults.items() for spec in specs or ()],
+        "engine": engine,
+        "seed": seed,
+    }
+    _emulate(load_network(network, range_, links, readings, column, seed or 0), options, out, as_json)
+
+
+def _emulate(network: "Network", options: dict[str, Any], out: Path | None, as_json: bool) -> "Run":
+    from .. import terminal
+    from ..simulation import run_emulated, split_options
+
+    protocol, conditions = split_options(options)
+    with terminal.emulation_progress(len(network.ids), conditions.epochs) as on_record:
+        run = run_emulated(network, protocol, conditions, out, None if as_json else on_record)
+    terminal.warn(run.site.notes)
+    print(json.dumps(run.summary()) if as_json else terminal.describe(run))
+    return run

@@ -1,0 +1,1 @@
+"""Runs, emulated or collected: trace records, the run file, and what they add up to."""

@@ -1,0 +1,45 @@
+"""Parsing the trace lines that `lada.trace` writes."""
+
+import re
+import zlib
+from typing import NamedTuple
+
+from lada.trace import FIELDS, TRACE_MARK
+
+_MARK = TRACE_MARK.encode() + b" "
+_LINE = re.compile(rb"(" + _MARK + rb"(\d{1,5}) (\d{1,5}) (\d{1,15}) ([a-z]{1,16}) ([ -)+-~]*)) \*([0-9a-f]{8})")
+
+Field = int | str | None
+
+
+class Record(NamedTuple):
+    address: int
+    boot: int
+    sequence: int
+    kind: str
+    body: str  # the fields, as the node wrote them
+
+    def fields(self) -> dict[str, Field]:
+        """By name. Fields that this version does not know are left out."""
+        names = FIELDS.get(self.kind, ("text",))
+        if names == ("text",):
+            return {"text": self.body}
+        return dict(zip(names, map(_field, self.body.split()), strict=False))
+
+
+def parse_line(line: bytes) -> Record | None:
+    """The record in a line, which may have noise glued to either end; None if it holds no intact one."""
+    match = _LINE.search(line)
+    while match and zlib.crc32(match[1]) != int(match[7], 16):
+        match = _LINE.search(line, match.start() + 1)  # a record that was cut short may precede a whole one
+    if not match:
+        return None
+    _, address, boot, sequence, kind, body, _ = match.groups()
+    return Record(int(address), int(boot), int(sequence), kind.decode(), body.decode())
+
+
+def _field(word: str) -> Field:
+    try:
+        return int(word)
+    except ValueError:
+        return None if word == "-" else word

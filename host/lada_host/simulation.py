@@ -1,0 +1,116 @@
+"""From a network and the user's choices to an emulated run."""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lada_sim import graph, links
+from lada_sim.air import Channel
+from lada_sim.emulator import Scenario, emulate
+from lada_sim.engines import EngineError
+from lada_sim.links import LinkTable
+
+from .errors import InputError, RunError
+from .fault_specs import parse_fault
+from .network import Network
+from .options import Conditions, Protocol
+from .planning import USABLE_RATIO, plan_schedule
+from .provision import choose_bearings, node_settings, reading_steps
+from .runs.record import Record, parse_line
+from .runs.run import Run, Site
+from .runs.store import RunWriter
+
+_PATIENCE = 3  # silent rounds cost nothing in virtual time, so allow more than a field plan would
+_MAX_LINKS = 20_000_000
+
+
+def simulate(network: Network, out: str | Path | None = None, **options: Any) -> Run:
+    """Run the firmware on a network. The options are those of `lada sim`, with `_` for `-`."""
+    return run_emulated(network, *split_options(options), out=out)
+
+
+def split_options(options: dict[str, Any]) -> tuple[Protocol, Conditions]:
+    world = {name: value for name, value in options.items() if name in Conditions.model_fields}
+    return Protocol.of(**{name: options[name] for name in options.keys() - world}), Conditions.of(**world)
+
+
+def run_emulated(
+    network: Network,
+    protocol: Protocol,
+    conditions: Conditions,
+    out: str | Path | None = None,
+    on_record: Callable[[Record], None] | None = None,
+) -> Run:
+    scenario, site = prepare(network, protocol, conditions)
+    run = Run(site)
+    with ExitStack() as stack:
+        writer = stack.enter_context(RunWriter.create(out, site)) if out else None
+
+        def on_line(line: str) -> None:
+            record = parse_line(line.encode())
+            assert record, line
+            run.add(record)
+            if writer:
+                writer.add(record)
+            if on_record:
+                on_record(record)
+
+        try:
+            emulate(scenario, on_line, conditions.engine)
+        except EngineError as error:
+            raise RunError(str(error)) from None
+    return run
+
+
+def prepare(network: Network, protocol: Protocol, conditions: Conditions) -> tuple[Scenario, Site]:
+    network = network.with_default_range()
+    table = expected_links(network, conditions)
+    if network.readings is None:
+        network = network.with_values(gradient(network, table))
+    schedule = plan_schedule(table, protocol, conditions.loss, keep_all=conditions.ideal, patience=_PATIENCE)
+    key = hashlib.sha256(f"emulated {conditions.seed}".encode()).digest()
+    settings = node_settings(network, protocol, schedule, key)
+    scenario = Scenario(
+        settings=settings,
+        readings=reading_steps(network, protocol.resolution),
+        links=table,
+        channel=Channel(not conditions.ideal, conditions.loss, fading_db=0.0 if conditions.ideal else 2.0),
+        drift_ppm=0.0 if conditions.ideal else conditions.drift_ppm,
+        epochs=conditions.epochs,
+        faults=[parse_fault(spec, network, conditions.epochs) for spec in conditions.faults],
+        seed=conditions.seed,
+    )
+    notes = [*network.notes, *choose_bearings(network, protocol)[1]]
+    return scenario, Site.of(network, protocol, settings[0], "emulated", conditions.model_dump(), notes)
+
+
+def expected_links(network: Network, conditions: Conditions) -> LinkTable:
+    if network.measured:
+        if not conditions.ideal:
+            return network.measured
+        # With no fading, a link is either there or not.
+        usable = network.measured.where(network.measured.ratio >= USABLE_RATIO)
+        return replace(usable, ratio=np.ones_like(usable.ratio))
+    if network.range is None:
+        raise InputError("the emulator must know who hears whom: give positions, or --links")
+    if links.count_pairs(network.xyz, network.range) > _MAX_LINKS:
+        raise InputError(f"a range of {network.range:g} gives more than {_MAX_LINKS:,} links; lower --range")
+    model = links.log_distance if conditions.radio == "log-distance" and not conditions.ideal else links.disk
+    return model(network.xyz, network.range, conditions.shadowing_db, conditions.seed)
+
+
+def gradient(network: Network, table: LinkTable) -> np.ndarray:
+    """Default readings from 20 to 30 across the network: the slowest pattern to average."""
+    slope = network.xyz[:, 0] + network.xyz[:, 1]
+    if not network.placed.all():
+        usable = table.two_way(USABLE_RATIO)
+        hops = graph.hops_from(usable, int(graph.groups(usable)[0][0]))
+        slope = np.nan_to_num(graph.hops_from(usable, int(np.nan_to_num(hops, posinf=-1).argmax())), posinf=0)
+    if np.ptp(slope) < 1e-9 * max(1.0, np.abs(slope).max()):
+        slope = np.arange(len(slope), dtype=float)
+    return np.asarray(20 + 10 * (slope - slope.min()) / (np.ptp(slope) or 1))

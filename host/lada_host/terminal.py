@@ -1,0 +1,101 @@
+"""What a person reads in the terminal. Users' text is printed as text, never as markup."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+from .network import listed
+from .runs.epoch import Group
+from .runs.record import Record
+from .runs.run import Run
+
+HEADLINE_ERROR = 1e-3
+_EPOCHS_SHOWN = 12
+
+
+def warn(notes: list[str]) -> None:
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
+
+
+@contextmanager
+def emulation_progress(nodes: int, epochs: int) -> Iterator[Callable[[Record], None]]:
+    """Follows the trace, on stderr: a live bar in a terminal, a line for each epoch elsewhere."""
+    console = Console(stderr=True)
+    columns = (TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task(f"{nodes} emulated nodes are finding each other", total=None)
+        shown = (-1, 0)
+
+        def on_record(record: Record) -> None:
+            nonlocal shown
+            if record.kind == "round":
+                epoch, round_ = map(int, record.body.split()[:2])
+                if (epoch, round_) > shown:
+                    if epoch > shown[0] and not console.is_terminal:
+                        print(f"averaging epoch {epoch} on {nodes} emulated nodes", file=sys.stderr)
+                    shown = (epoch, round_)
+                    progress.update(task, description=f"epoch {epoch}, round {round_}", completed=epoch)
+                    progress.update(task, total=epochs if epochs > 1 else None)
+
+        yield on_record
+
+
+def describe(run: Run) -> str:
+    summary = run.summary()
+    round_s = summary["round_ms"] / 1000
+    lines = [
+        f"{summary['algorithm']} on {summary['nodes']} nodes, {summary['diameter']} hops across ({run.site.origin})",
+        f"Set-up took {summary['setup_rounds']} rounds of {round_s:g} s. "
+        f"In all, {summary['frames_sent']:,} frames were sent and {summary['frames_delivered']:,} received.",
+    ]
+    if len(run.epochs) > _EPOCHS_SHOWN:
+        lines += ["", f"The last {_EPOCHS_SHOWN} of {len(run.epochs)} epochs; --json gives all."]
+    for epoch, told in list(zip(run.epochs, summary["epochs"], strict=True))[-_EPOCHS_SHOWN:]:
+        groups = [group for group in epoch.groups if len(group.parts) > 1] or [epoch.main]
+        split = f": the network is in {len(groups)} separate parts, each with its own mean" if groups[1:] else ""
+        lines += ["", f"Epoch {epoch.number}{split}"]
+        for group in groups[:_EPOCHS_SHOWN]:
+            lines += _group_lines(group, round_s)
+        lines += [f"  Warning    {mark}" for mark in told["marks"]]
+        lines += [f"  Left out   {listed(nodes)}: {why}" for why, nodes in by_reason(told["excluded"]).items()]
+    lines += [
+        f"Gap: records {gap['first']} to {gap['last']} of node {gap['node']} are missing" for gap in summary["gaps"]
+    ]
+    return "\n".join(lines)
+
+
+def by_reason(excluded: dict[str, str]) -> dict[str, list[str]]:
+    reasons: dict[str, list[str]] = {}
+    for node, why in excluded.items():
+        reasons.setdefault(why, []).append(node)
+    return reasons
+
+
+def _group_lines(group: Group, round_s: float) -> list[str]:
+    site, estimates = group.run.site, group.final_estimates()
+    digits = len(f"{site.resolution:.12f}".rstrip("0").partition(".")[2]) + 1
+    if group.true_mean is None:
+        span = f"{min(estimates.values()):.{digits}f} to {max(estimates.values()):.{digits}f}" if estimates else "none"
+        lines = [f"  Estimates  {span}"]
+    else:
+        miss = max((abs(value - group.true_mean) for value in estimates.values()), default=0.0)
+        rounds, last = group.rounds_to(HEADLINE_ERROR), len(group.error_by_round) - 1
+        lines = [
+            f"  Mean       {group.true_mean:.{digits}f}; {len(estimates)} nodes are within {miss:.2g} of it",
+            f"  Rounds     {rounds} ({rounds * round_s:,.0f} s) to an error under {HEADLINE_ERROR:g}; {last} were run"
+            if rounds is not None
+            else f"  Rounds     NOT CONVERGED: the error is {group.error_by_round[-1]:.2g} after {last}",
+        ]
+    certificates: list[dict[str, Any]] = [part.certified for part in group.parts if part.certified]
+    if certificates:
+        low, high = (site.value(certificates[0][bound]) for bound in ("low", "high"))
+        lines.append(
+            f"  Certified  {low:.{digits}f} to {high:.{digits}f}, at {len(certificates)} nodes "
+            f"by round {max(found['round'] for found in certificates)}"
+        )
+    return lines
