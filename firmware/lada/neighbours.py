@@ -11,8 +11,8 @@ import struct
 from .frame import HANDLE_BYTES, address_of
 
 PERFECT = 63  # link qualities are delivery ratios in 63rds
-GOOD = 19  # 0.3: below this a link is used only where it alone joins two groups
-WEAKEST = 6  # 0.1: below this never
+GOOD = 10  # 0.16: below this a link is used only where it alone joins two groups
+WEAKEST = 4  # 0.06: below this never
 
 _USED = 0x80  # in a report: "you will be in my table this epoch"
 _GOOD = 0x40  # in a report: "our link is good both ways"
@@ -20,7 +20,7 @@ _REPORT_BYTES = HANDLE_BYTES + 1
 _PAGE_BYTES = 2 * HANDLE_BYTES
 LAST_HANDLE = 0xFFFFFFFF
 
-_DOUBT_FRAMES = 4  # counted as lost on every link, so that a few lucky frames do not make a good one
+_DOUBT_FRAMES = 3  # counted as lost on every link, so that a few lucky frames do not make a good one
 _MEMORY_FRAMES = 128
 _PROBATION_BEACONS = 12
 
@@ -30,22 +30,22 @@ class Link:
         self.handle = handle
         self.rank = rank
         self.since = beacon  # this node's count of beacons when the link was admitted
-        self.heard_at = beacon
         self.sequence = sequence
         self.sent = 1  # frames that the neighbour sent lately,
         self.heard = 1  # and those of them that arrived
+        self.missed = 0  # own beacons since the last of them: about as many of its own have been lost
         self.rssi_sum_dbm = 0  # over the frames heard
         self.quality_out = 0  # how well it says that it hears this node
         self.live = False  # it has named this boot of this node, so it is no recording
         self.covered = False
         self.used = False  # to carry mass this epoch
         self.label = 0  # of its group, in this survey
-        self.label_round = 0
         self.bearing: object = None  # what the bearings keep about it
         self.advert = b""  # the latest from its algorithm
 
     def quality_in(self) -> int:
-        return PERFECT * self.heard // (self.sent + _DOUBT_FRAMES)
+        # The first frame is no evidence: without it there would be no entry.
+        return PERFECT * (self.heard - 1) // (self.sent + self.missed + _DOUBT_FRAMES)
 
     def quality(self) -> int:
         return min(self.quality_in(), self.quality_out)
@@ -107,7 +107,7 @@ class Neighbours:
 
     def forget_unheard(self, beacons: int) -> None:
         for link in self.ordered():
-            if self.beacons - link.heard_at > beacons:
+            if link.missed > beacons:
                 del self.links[link.handle]
         self._worst = None
 
@@ -126,6 +126,8 @@ class Neighbours:
     def report(self, room_bytes: int) -> bytes:
         """The next page of link reports. It names the handles that it spans, so absence is news too."""
         self.beacons += 1
+        for link in self.links.values():
+            link.missed += 1
         first = self._page_start
         links = [link for link in self.ordered() if link.handle >= first]
         fit = max(1, (room_bytes - _PAGE_BYTES) // _REPORT_BYTES)

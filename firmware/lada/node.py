@@ -127,6 +127,7 @@ class Node:
                 link.sequence = sequence
                 link.sent += step
                 link.heard += 1
+                link.missed = 0
                 link.rssi_sum_dbm += rssi_dbm
             elif kind == BEACON and self._surveying:
                 link = self._admit(handle, sequence, frame, at, rssi_dbm)

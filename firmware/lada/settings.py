@@ -65,10 +65,10 @@ class Fields:
 
 
 class Settings:
-    """The core's settings. `docs/protocol.md` says what each does; drivers read their own."""
+    """The core's settings. `docs/node-settings.md` says what each does."""
 
     def __init__(self, values: object) -> None:
-        fields = Fields(values)
+        self.fields = fields = Fields(values)  # for drivers, algorithms and bearings, which read their own
         if fields.get("version") != SETTINGS_VERSION:
             raise fields.error("version", f"{SETTINGS_VERSION} for this firmware")
         self.address = fields.integer("address", 1, MAX_ADDRESS)

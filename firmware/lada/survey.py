@@ -1,8 +1,8 @@
 """The start of every epoch: beacons settle which links to use, the slots, the bearings and the diameter.
 
 Good links are used at once. Over them the least address floods as the group's *label*. A weak link
-is slow to deliver, so it is used only if its ends keep different labels; the bar sinks as the
-survey goes on, so that the best such link is taken first, as in Kruskal's algorithm.
+is slow to deliver, so it is used only by a node that keeps hearing a lesser label than its own; the
+bar sinks as the survey goes on, so that the best such link is taken first, as in Kruskal's algorithm.
 
 Hop counts from the least and the greatest address, and the largest of them flooded, give the *span*:
 between half the hop diameter and all of it.
@@ -79,9 +79,7 @@ class Survey:
         wanted = self.neighbours.hear_report(link, frame, report_at, end)
         if not link.live:
             return
-        link.heard_at = self.neighbours.beacons
         link.label = label
-        link.label_round = self.round
         if plan_bytes:
             self.plan.hear(frame[plan_at:bearing_at])
         self.bearings.hear(link, frame[bearing_at:advert_at], rssi_dbm)
@@ -111,8 +109,7 @@ class Survey:
 
     def beacon(self, room_bytes: int) -> bytes:
         """The body of the next beacon."""
-        if self.round >= 0:
-            self._use_bridges()
+        self._use_bridge()
         if 2 * self.round >= self.settings.survey_rounds:  # earlier, hop counts are still shrinking
             self.span = max(self.span, self._label_hops, self._greatest_hops)
         self.neighbours.pick_worst(self.label)
@@ -133,12 +130,16 @@ class Survey:
         report = self.neighbours.report(room_bytes - len(advert))
         return b"".join((floods, self.slots.advertise(), plan, bearing, advert, report))
 
-    def _use_bridges(self) -> None:
-        # The bar reaches its floor two thirds of the way in, which leaves time to tell the other end.
-        bar = max(WEAKEST, GOOD - (GOOD - WEAKEST) * 3 * self.round // (2 * self.settings.survey_rounds))
-        settled_round = self._label_round + _SETTLING_ROUNDS
-        for link in self.neighbours.links.values():
-            if link.used or link.label in (0, self.label):
-                continue
-            if link.label_round > settled_round and link.quality() >= bar:
-                link.used = True
+    def _use_bridge(self) -> None:
+        # The bar sinks from a quarter to three quarters of the way in, which leaves time to tell the other end.
+        rounds = self.settings.survey_rounds
+        if 4 * self.round < rounds or self.round <= self._label_round + _SETTLING_ROUNDS:
+            return
+        bar = max(WEAKEST, GOOD - (GOOD - WEAKEST) * (4 * self.round - rounds) // (2 * rounds))
+        links = self.neighbours.links
+        bridges = [
+            (link.quality(), link.handle) for link in links.values() if 0 < link.label < self.label and not link.used
+        ]
+        if bridges and max(bridges)[0] >= bar:
+            links[max(bridges)[1]].used = True
+            self._label_round = self.round  # wait for its label to come across before taking another
