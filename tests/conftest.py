@@ -1,3 +1,5 @@
+import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -11,3 +13,16 @@ def data():
     if not DATA.is_dir():
         pytest.skip("the public data sets are not at ../shared/data")
     return DATA
+
+
+@pytest.fixture(scope="session")
+def system_program():
+    """Finds a program that pip cannot install. Without it a test is skipped, but in CI it fails."""
+
+    def find(name):
+        path = shutil.which(name) or shutil.which(name, path="/usr/sbin")
+        if not path:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+        return path
+
+    return find

@@ -1,12 +1,13 @@
 """The `lada` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import importlib
 import os
+import pkgutil
 import sys
 
 import typer
 
 from ..errors import InputError, RunError
-from . import emulate
 
 app = typer.Typer(
     help="Network-wide averaging on radio sensor boards, with no server.",
@@ -15,8 +16,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (emulate.demo, emulate.sim):
-    app.command()(command)
+for module in pkgutil.iter_modules(__path__):
+    for command in getattr(importlib.import_module(f".{module.name}", __name__), "COMMANDS", ()):
+        app.command()(command)
 
 
 def main() -> None:

@@ -88,3 +88,6 @@ def _emulate(network: "Network", options: dict[str, Any], out: Path | None, as_j
     terminal.warn(run.site.notes)
     print(json.dumps(run.summary()) if as_json else terminal.describe(run))
     return run
+
+
+COMMANDS = (demo, sim)
