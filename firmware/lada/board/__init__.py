@@ -1,0 +1,1 @@
+"""What runs a node on a board: the loop, trace outlets, commands and the user's code. Hardware is in `drivers`."""

@@ -1,0 +1,21 @@
+"""The only modules that touch hardware. Each is imported only if the settings ask for it.
+
+All that they call beyond MicroPython's portable modules, which is what a stand-in must provide:
+
+system      time.ticks_ms, sleep_ms; os.urandom; _thread; machine.unique_id, reset, reset_cause (and any
+            of the constants *_RESET), WDT(timeout=).feed, Pin(n, Pin.OUT).value(v), lightsleep(ms)
+console     select.poll on sys.stdin; sys.stdin.buffer.read(1); sys.stdout.write
+esp_now     network.WLAN(network.STA_IF or AP_IF): active(flag), config(channel=), config(txpower=)
+            espnow.MAX_DATA_LEN; espnow.ESPNow(): config(rxbuf=), active(flag), add_peer(mac), any(),
+            recvinto([mac, bytearray, rssi, ms], 0), send(mac, frame, False), stats(), peers_table.
+            The time stamp is taken to be the end of the frame.
+lora_radio  machine.SPI, Pin; micropython-lib's lora.SX1276 or SX1262, through the polling API
+wifi        network.WLAN(network.STA_IF): active, connect(ssid, password), disconnect, isconnected, status,
+            config(reconnects=), config(pm=WLAN.PM_NONE), config(channel=), config("channel");
+            network.STAT_WRONG_PASSWORD, STAT_NO_AP_FOUND
+tcp         socket (non-blocking), select.poll; for TLS also tls.SSLContext and machine.RTC().datetime
+sensors     esp32.mcu_temperature or raw_temperature; machine.ADC(pin).read_u16, read_uv;
+            onewire.OneWire; ds18x20.DS18X20: scan, convert_temp, read_temp
+"""
+
+DRIVERS_VERSION = 1

@@ -1,0 +1,1 @@
+"""Real and virtual boards: their hardware, flashing them, and talking to them."""
