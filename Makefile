@@ -3,13 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint install
+.PHONY: demo test test-slow lint install
 
 demo: $(VENV)/.product
 	$(BIN)/lada demo
 
 test: install
-	$(BIN)/pytest -n auto $(PYTEST_ARGS)
+	$(BIN)/pytest -n auto -m 'not slow'
+
+test-slow: install
+	$(BIN)/pytest -n auto -m slow
 
 lint: install
 	$(BIN)/ruff check .
