@@ -15,6 +15,7 @@ from .settings import EPOCHS, Settings
 TICKS_MASK = (1 << 30) - 1  # MicroPython's ticks_ms wraps at 2^30
 _TICKS_HALF = 1 << 29
 _LONGEST_WAIT_MS = 1 << 28  # well inside what a difference of ticks can express
+_DRIFT_ONE_IN = 2000  # two clocks may differ by 500 ppm over the silent part of an epoch
 
 
 def ticks_between(later_ms: int, earlier_ms: int) -> int:
@@ -32,7 +33,9 @@ class Clock:
         self.round_ms = settings.slots * settings.slot_ms
         self.announce_start = 1 - settings.announce_rounds
         self.survey_start = self.announce_start - settings.survey_rounds
-        self.epoch_rounds = settings.rounds + settings.rest_rounds + 1 - self.survey_start
+        self.last_round = settings.rounds + settings.rest_rounds
+        self.epoch_rounds = self.last_round + 1 - self.survey_start
+        self.waking_round = self.last_round - self.epoch_rounds // _DRIFT_ONE_IN  # listen from here on
         self.epoch = settings.first_epoch
         self.round = self.survey_start - settings.forming_rounds
         self.origin_ms = now_ms  # the tick at which this round began

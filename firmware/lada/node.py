@@ -32,7 +32,7 @@ _GUARD_MS = 2  # into a slot, before sending: neighbours' clocks differ by about
 _JITTER_MS = 1  # of a time stamp. Following every such lead would make the network's clock race
 _BEACON_ECHOES = 10
 _DATA_ECHOES = 2
-_REORDERED = 0xFFF0  # a step in the sequence this large is really a small step back
+_REORDERED = 0x8000  # a step in the sequence this large is really a step back
 _MALFORMED = (IndexError, ValueError, getattr(struct, "error", ValueError))  # MicroPython has no struct.error
 _HOP_AFTER_ROUND = 8  # until then, waiting for a neighbour's table is normal
 
@@ -102,6 +102,11 @@ class Node:
             journal.bad += 1
             return
         journal.heard += 1
+        link = self._links.get(handle)
+        step = (sequence - link.sequence) & 0xFFFF if link else 1
+        if not 0 < step < _REORDERED:
+            journal.stale += 1
+            return
         self._company = True
 
         clock = self.clock
@@ -111,7 +116,6 @@ class Node:
             own_ms = ticks_between(start_ms, clock.origin_ms)
         rounds_ahead = round_ - clock.round if epoch == clock.epoch else clock.rounds_until(epoch, round_)
         lead_ms = rounds_ahead * clock.round_ms + phase_ms - own_ms
-        link = self._links.get(handle)
         if not -clock.round_ms < lead_ms <= _JITTER_MS and not self._follow(
             link, handle, frame, (epoch, round_, phase_ms - _JITTER_MS, start_ms), lead_ms
         ):
@@ -120,10 +124,6 @@ class Node:
         at = HEADER_BYTES + echoes * HANDLE_BYTES
         try:
             if link:
-                step = (sequence - link.sequence) & 0xFFFF
-                if not 0 < step < _REORDERED:
-                    journal.stale += 1
-                    return
                 link.sequence = sequence
                 link.sent += step
                 link.heard += 1
@@ -147,7 +147,7 @@ class Node:
 
     def is_resting(self) -> bool:
         """Whether the radio may sleep until the deadline."""
-        return self._resting
+        return self.asleep
 
     def _follow(
         self, link: Link | None, handle: int, frame: bytes, time: "tuple[int, int, int, int]", lead_ms: int
@@ -257,11 +257,19 @@ class Node:
     def _set_deadline(self) -> None:
         clock = self.clock
         self._resting = not self._has_to_send()
-        if self._resting:
-            next_epoch = clock.survey_start + clock.epoch_rounds
-            self.deadline_ms = clock.tick_at(self.settings.rounds + 1 if self.averaging else next_epoch, 0)
-        else:
+        self.asleep = False
+        if not self._resting:
             self.deadline_ms = clock.tick_at(clock.round + self._polled, self._slot_phase_ms)
+        elif self.averaging:
+            self.deadline_ms = clock.tick_at(self.settings.rounds + 1, 0)
+        else:
+            self.asleep = clock.round < clock.waking_round and self._is_in_majority()
+            self.deadline_ms = clock.tick_at(clock.waking_round if self.asleep else clock.last_round + 1, 0)
+
+    def _is_in_majority(self) -> bool:
+        """Any other node keeps listening between epochs, so that groups on different timelines always meet."""
+        result = self.journal.result
+        return result is not None and 2 * result.readings > self.settings.nodes
 
     def _compose(self, phase_ms: int) -> bytes | None:
         clock = self.clock

@@ -74,6 +74,7 @@ class Settings:
         self.address = fields.integer("address", 1, MAX_ADDRESS)
         self.network = fields.integer("network", 0, 0xFFFF)
         self.key = _key(fields)
+        self.nodes = fields.integer("nodes", 1, MAX_ADDRESS, MAX_ADDRESS)  # in the whole deployment
 
         self.slot_ms = fields.integer("slot_ms", 8, 60_000, 20)
         self.send_delay_ms = fields.integer("send_delay_ms", 0, self.slot_ms // 2, min(10, self.slot_ms // 2))

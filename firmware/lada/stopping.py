@@ -126,4 +126,5 @@ class Stopping:
         return self._transport.table.is_leaf and bool(self._transport.channels)
 
     def _note_held(self) -> None:
-        self.low, self.high = widen(self.low, self.high, self._transport.held + self._transport.arrived)
+        low, high = widen(self.low, self.high, self._transport.held + self._transport.arrived)
+        self.low, self.high = max(low, -MAX_STEPS), min(high, MAX_STEPS)  # only forged mass lies beyond

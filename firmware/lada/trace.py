@@ -35,6 +35,8 @@ FIELDS = {
         "stale",
         "late",
     ),
+    # A gateway has overheard a frame with a good tag.
+    "heard": ("sender", "sender_boot", "frame_kind", "epoch", "round", "rssi_dbm", "bytes"),
     # Something that a person should read. The rest of the line is text.
     "note": ("text",),
 }

@@ -56,6 +56,7 @@ class Protocol(Checked):
     forming_rounds: Rounds | None = None
     survey_rounds: Annotated[Rounds, Field(ge=4)] | None = None
     rest_rounds: Annotated[int, Field(ge=1, le=10_000_000)] = 1
+    landmarks: tuple[str, str, str, str] | None = None  # node ids: west, east, south, north
     max_neighbours: Annotated[int, Field(ge=2, le=4096)] | None = None
     first_epoch: Annotated[int, Field(ge=0, lt=EPOCHS)] = 0
 

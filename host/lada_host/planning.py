@@ -13,13 +13,13 @@ from lada.settings import MAX_SLOTS
 from lada_sim import graph
 from lada_sim.links import LinkTable
 
+from .algorithm_setup import averaging_rounds, organising_rounds, page_neighbours
+from .bearing_setup import learning_rounds
 from .options import Protocol
 
 USABLE_RATIO = 0.25  # both ways, for a link to count in the plan
 _AUDIBLE_RATIO = 0.05
 _DEFAULT_NEIGHBOURS = 32
-_PAGE_NEIGHBOURS = {"lada": 3, "lada-u": 3}  # on a page of the table at the least; mirror images take room
-_HOP_ROUNDS = {"lada-plus": 16, "grid": 24, "central": 48}  # averaging rounds for each hop of the diameter
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,10 @@ class Schedule:
 def plan_schedule(
     links: LinkTable, protocol: Protocol, loss: float = 0.0, keep_all: bool = False, patience: float = 1.0
 ) -> Schedule:
-    """`keep_all` makes room for every node in range. `patience` scales the rounds allowed for averaging."""
+    """`keep_all` makes room for every node in range. `patience` scales the rounds allowed for averaging.
+
+    `protocol.bearings` must be settled first (`choose_bearings`), since learning them takes rounds.
+    """
     audible = links.where(links.ratio >= _AUDIBLE_RATIO).matrix()
     near = (audible + audible.T).astype(bool).astype(np.int32)
     degree = int(near.sum(axis=1).max())
@@ -45,18 +48,16 @@ def plan_schedule(
 
     neighbours = protocol.max_neighbours or (max(2, degree + 1) if keep_all else _DEFAULT_NEIGHBOURS)
     report_pages = 1 + min(degree, neighbours) // 20
-    survey = 6 + 2 * report_pages + min(hops, 32)
+    forming, survey = learning_rounds(protocol.bearings or "coordinates", hops)
+    forming += 16 + 4 * report_pages + (degree > neighbours) * 12 + hops // 2
+    survey += 6 + 2 * report_pages + min(hops, 32) + organising_rounds(protocol.algorithm, hops, degree)
     return Schedule(
         slots=protocol.slots or _slots(near, degree),
-        forming_rounds=(
-            math.ceil((16 + 4 * report_pages + (degree > neighbours) * 12 + hops / 2) / ratio)
-            if protocol.forming_rounds is None
-            else protocol.forming_rounds
-        ),
+        forming_rounds=(math.ceil(forming / ratio) if protocol.forming_rounds is None else protocol.forming_rounds),
         survey_rounds=protocol.survey_rounds or math.ceil(survey / ratio),
-        announce_rounds=1 + math.ceil(min(degree, neighbours) / _PAGE_NEIGHBOURS.get(protocol.algorithm, 7)),
+        announce_rounds=1 + math.ceil(min(degree, neighbours) / page_neighbours(protocol.algorithm)),
         rounds=(
-            protocol.max_rounds or math.ceil(patience * _averaging_rounds(protocol.algorithm, hops) / ratio)
+            protocol.max_rounds or math.ceil(patience * averaging_rounds(protocol.algorithm, hops) / ratio)
             if protocol.rounds is None
             else protocol.rounds
         ),
@@ -70,10 +71,3 @@ def _slots(near: "np.ndarray", degree: int) -> int:
         return MAX_SLOTS
     two_hops = int((near @ near + near).astype(bool).sum(axis=1).max())
     return min(MAX_SLOTS, max(two_hops + 2, 2 * degree + 4))
-
-
-def _averaging_rounds(algorithm: str, hops: int) -> float:
-    """Enough to certify on most layouts. Diffusion takes the square of the diameter, and so may `lada`."""
-    if algorithm in _HOP_ROUNDS:
-        return 40 + _HOP_ROUNDS[algorithm] * hops
-    return 100 + 40 * hops + 8 * hops**2

@@ -11,16 +11,18 @@ import numpy as np
 
 from lada_sim import graph, links
 from lada_sim.air import Channel
+from lada_sim.antennas import Antennas
 from lada_sim.emulator import Scenario, emulate
 from lada_sim.engines import EngineError
 from lada_sim.links import LinkTable
 
+from .bearing_setup import choose_bearings, mounting_for
 from .errors import InputError, RunError
-from .fault_specs import parse_fault
+from .fault_specs import emulated_faults, parse_specs, sensed
 from .network import Network
 from .options import Conditions, Protocol
 from .planning import USABLE_RATIO, plan_schedule
-from .provision import choose_bearings, node_settings, reading_steps
+from .provision import node_settings, reading_steps
 from .runs.record import Record, parse_line
 from .runs.run import Run, Site
 from .runs.store import RunWriter
@@ -69,6 +71,9 @@ def run_emulated(
 
 def prepare(network: Network, protocol: Protocol, conditions: Conditions) -> tuple[Scenario, Site]:
     network = network.with_default_range()
+    bearings, notes = choose_bearings(network, protocol)
+    protocol = protocol.model_copy(update={"bearings": bearings})
+    specs = parse_specs(conditions.faults, conditions.epochs)
     table = expected_links(network, conditions)
     if network.readings is None:
         network = network.with_values(gradient(network, table))
@@ -77,15 +82,17 @@ def prepare(network: Network, protocol: Protocol, conditions: Conditions) -> tup
     settings = node_settings(network, protocol, schedule, key)
     scenario = Scenario(
         settings=settings,
-        readings=reading_steps(network, protocol.resolution),
+        readings=sensed(specs, network, reading_steps(network, protocol.resolution)),
         links=table,
+        changes=() if conditions.ideal else network.changes,
+        mounting=mounting_for(network, protocol, conditions),
         channel=Channel(not conditions.ideal, conditions.loss, fading_db=0.0 if conditions.ideal else 2.0),
         drift_ppm=0.0 if conditions.ideal else conditions.drift_ppm,
         epochs=conditions.epochs,
-        faults=[parse_fault(spec, network, conditions.epochs) for spec in conditions.faults],
+        faults=emulated_faults(specs, network, lambda moved: expected_links(moved, conditions)),
         seed=conditions.seed,
     )
-    notes = [*network.notes, *choose_bearings(network, protocol)[1]]
+    notes = [*network.notes, *notes]
     return scenario, Site.of(network, protocol, settings[0], "emulated", conditions.model_dump(), notes)
 
 
@@ -102,6 +109,11 @@ def expected_links(network: Network, conditions: Conditions) -> LinkTable:
         raise InputError(f"a range of {network.range:g} gives more than {_MAX_LINKS:,} links; lower --range")
     model = links.log_distance if conditions.radio == "log-distance" and not conditions.ideal else links.disk
     return model(network.xyz, network.range, conditions.shadowing_db, conditions.seed)
+
+
+def antennas_for(network: Network, protocol: Protocol, conditions: Conditions) -> Antennas | None:
+    mounting = mounting_for(network, protocol, conditions)
+    return mounting and Antennas(mounting, conditions.seed)
 
 
 def gradient(network: Network, table: LinkTable) -> np.ndarray:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .antennas import Antennas
 from .links import LinkTable
 
 UNKNOWN_RSSI = 0  # what a node is told where a trace has no RSSI
@@ -43,8 +44,9 @@ class Transmission:
 class Air:
     """Call `begin` in order of start time, and `finish` once a transmission has ended."""
 
-    def __init__(self, links: LinkTable, channel: Channel, seed: int) -> None:
+    def __init__(self, links: LinkTable, channel: Channel, seed: int, antennas: Antennas | None = None) -> None:
         self._channel = channel
+        self._antennas = antennas
         self._random = random.Random(f"air {seed}").random
         fades = np.random.default_rng([seed, 2]).normal(0, channel.fading_db, _FADES)
         self._fades_db: list[int] = np.rint(fades).astype(int).tolist()
@@ -87,11 +89,12 @@ class Air:
         """(Receiver, RSSI in dBm) for each node that got the frame."""
         draw, spoilt, fades_db = self._random, sent.spoilt, self._fades_db
         fade = int(draw() * _FADES)
-        return [
+        deliveries = [
             (receiver, rssi_dbm and rssi_dbm + fades_db[(fade + receiver) % _FADES])
             for receiver, ratio, _, rssi_dbm in sent.hearers
             if (ratio >= 1 or draw() < ratio) and receiver not in spoilt
         ]
+        return self._antennas.weigh(sent.sender, deliveries) if self._antennas else deliveries
 
     def _overlap(self, sent: Transmission, node: int, power_dbm: float) -> None:
         earlier = self._loudest[node]

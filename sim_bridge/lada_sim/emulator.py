@@ -14,13 +14,15 @@ from lada.clock import TICKS_MASK, epochs_between, ticks_between
 from lada.settings import EPOCHS, Settings
 
 from .air import Air, Channel, Transmission
+from .antennas import Antennas, Mounting
 from .audit import check_mass
 from .engines import open_fleet
-from .faults import Fault
+from .faults import Fault, Hindrance, Moment, Tape
 from .fleet import Fleet
 from .links import LinkTable
 
 _BOOT_ROUNDS = 3  # the nodes are switched on within so many rounds
+_STRANGER_DBM = -40
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Scenario:
     settings: Sequence[dict[str, Any]]  # for each node, as they would be flashed
     readings: Sequence[list[int | None]]  # for each node, in steps, by epoch; the last repeats
     links: LinkTable
+    changes: Sequence[tuple[float, LinkTable]] = ()  # new values for some links, by time in seconds
+    mounting: Mounting | None = None  # of directional antennas
     channel: Channel = field(default_factory=Channel)
     drift_ppm: float = 50.0
     epochs: int = 1
@@ -45,14 +49,23 @@ class Emulator:
     def __init__(self, scenario: Scenario, fleet: Fleet, on_line: Callable[[str], None]) -> None:
         self.scenario = scenario
         self.fleet = fleet
-        self.air = Air(scenario.links, scenario.channel, scenario.seed)
+        self.antennas = scenario.mounting and Antennas(scenario.mounting, scenario.seed)
+        self.air = Air(scenario.links, scenario.channel, scenario.seed, self.antennas)
+        self.links = scenario.links  # as they would be with no hindrance
+        self.hindrances: list[Hindrance] = []
+        self.latecomers: set[int] = set()
+        self.taps: dict[Fault, Tape] = {}
         self.now_us = 0
         self.settings = settings = Settings(scenario.settings[0])  # the schedule is the same for all
         self.round_us = 1000 * settings.slots * settings.slot_ms
         self._on_line = on_line
         self._events: list[tuple[int, int, Callable[[Any], None], Any]] = []
         self._order = itertools.count()  # events at one instant keep their order
-        self._faults = sorted(scenario.faults, key=lambda fault: (fault.epoch, fault.round), reverse=True)
+        due: list[tuple[Moment, Callable[[Emulator], None]]] = [
+            (fault.start, fault.strike) for fault in scenario.faults
+        ]
+        due += [(fault.end, fault.lift) for fault in scenario.faults if fault.end]
+        self._due = sorted(due, key=lambda entry: entry[0])[::-1]
         self._latest_epoch = 0
 
         size = scenario.links.nodes
@@ -64,10 +77,14 @@ class Emulator:
         self._tick_offsets = [-dice.randrange(wrap_ms) for dice in self._dice]
         self._boots = [dice.randrange(1 << 16) for dice in self._dice]
         self._wake_us: list[int | None] = [None] * size  # None while the power is off
-        self._deadlines_ms = [0] * size
+        for fault in scenario.faults:
+            fault.prepare(self)
         for node, dice in enumerate(self._dice):
             fleet.set_readings(node, scenario.readings[node])
-            self._at(dice.randrange(_BOOT_ROUNDS * self.round_us), self.power_on, node)
+            if node not in self.latecomers:
+                self._at(dice.randrange(_BOOT_ROUNDS * self.round_us), self.power_on, node)
+        for time_s, news in scenario.changes:
+            self._at(round(time_s * 1e6), lambda news: self.set_links(self.links.updated(news)), news)
 
     def run(self) -> None:
         settings, events = self.settings, self._events
@@ -84,8 +101,11 @@ class Emulator:
     def after(self, wait_us: int, action: Callable[[], None]) -> None:
         self._at(self.now_us + wait_us, lambda _: action(), None)
 
+    def is_on(self, node: int) -> bool:
+        return self._wake_us[node] is not None
+
     def power_on(self, node: int) -> None:
-        if self._wake_us[node] is None:
+        if not self.is_on(node):
             self._boots[node] = (self._boots[node] + 1) & 0xFFFF  # a board counts its boots in flash
             values, seed = self.scenario.settings[node], self._dice[node].getrandbits(64)
             self._wake_at(node, self.fleet.boot(node, values, self._boots[node], seed, self._ticks(node)))
@@ -94,6 +114,21 @@ class Emulator:
         self._wake_us[node] = None
         for line in self.fleet.halt(node):
             self._on_line(line)
+
+    def set_links(self, links: LinkTable) -> None:
+        self.links = links
+        for hindrance in self.hindrances:
+            links = hindrance.apply(links)
+        self.air.set_links(links)
+
+    def shift_ticks(self, node: int, jump_ms: int) -> None:
+        """A node's tick counter jumps. A wait that it has begun still runs its course."""
+        self._tick_offsets[node] += jump_ms
+
+    def overhear(self, node: int, frame: bytes) -> None:
+        """Give a node a stranger's frame, just now."""
+        for _, deadline_ms in self.fleet.deliver(frame, [(node, self._ticks(node), _STRANGER_DBM)]):
+            self._wake_at(node, deadline_ms)
 
     def _at(self, time_us: int, action: Callable[[Any], None], argument: object) -> None:
         heapq.heappush(self._events, (time_us, next(self._order), action, argument))
@@ -105,14 +140,13 @@ class Emulator:
         rate = self._ticks_per_us[node]
         elapsed_ms = int(self.now_us * rate)
         wait_ms = ticks_between(deadline_ms, elapsed_ms + self._tick_offsets[node])
-        self._deadlines_ms[node] = deadline_ms
         self._wake_us[node] = wake_us = max(self.now_us, int((elapsed_ms + wait_ms) / rate)) + 1
         self._at(wake_us, self._wake, node)
 
     def _wake(self, node: int) -> None:
         if self._wake_us[node] != self.now_us:  # the deadline has moved since
             return
-        frame, deadline_ms, epoch, round_, _, lines = self.fleet.poll(node, self._ticks(node))
+        frame, deadline_ms, epoch, round_, antenna, lines = self.fleet.poll(node, self._ticks(node))
         for line in lines:
             self._on_line(line)
         epoch = epochs_between(epoch, self.settings.first_epoch)
@@ -120,14 +154,16 @@ class Emulator:
             self.power_off(node)
             return
         self._wake_at(node, deadline_ms)
+        if self.antennas:
+            self.antennas.point(node, antenna)
         if frame:
             sent = self.air.begin(node, frame, self.now_us + 1000 * self.settings.send_delay_ms)
             self._at(sent.end_us, self._deliver, sent)
         if epoch > self._latest_epoch:
             self._latest_epoch = epoch
             self._audit()
-        while self._faults and (epoch, round_) >= (self._faults[-1].epoch, self._faults[-1].round):
-            self._faults.pop().strike(self)
+        while self._due and (epoch, round_) >= self._due[-1][0]:
+            self._due.pop()[1](self)
 
     def _deliver(self, sent: Transmission) -> None:
         start_us, rates, offsets = sent.start_us, self._ticks_per_us, self._tick_offsets
@@ -137,6 +173,8 @@ class Emulator:
         ]
         for node, deadline_ms in self.fleet.deliver(sent.frame, arrivals):
             self._wake_at(node, deadline_ms)
+        for tap in self.taps.values():
+            tap.hear(sent.frame)
 
     def _audit(self) -> None:
         for epoch, ledgers in self.fleet.close_books():

@@ -1,23 +1,41 @@
 """What can be made to go wrong, and when."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+import random
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .links import Floats, LinkTable
 
 if TYPE_CHECKING:
     from .emulator import Emulator
 
 _REBOOT_US = 1_500_000
+_TAPE_FRAMES = 2000
 
 
-@dataclass(frozen=True)
-class Fault:
-    """Strikes when the first node reaches that round of that epoch. Rounds before 1 are the set-up."""
+class Moment(NamedTuple):
+    """When the first node reaches that round of that epoch. Rounds before 1 are the set-up."""
 
     epoch: int
     round: int
 
+
+@dataclass(frozen=True)
+class Fault:
+    start: Moment
+    end: Moment | None  # None: it lasts
+
+    def prepare(self, emulator: "Emulator") -> None:
+        """Before any node is switched on."""
+
     def strike(self, emulator: "Emulator") -> None:
         raise NotImplementedError
+
+    def lift(self, emulator: "Emulator") -> None:
+        """At `end`."""
 
 
 @dataclass(frozen=True)
@@ -27,11 +45,137 @@ class Kill(Fault):
     def strike(self, emulator: "Emulator") -> None:
         emulator.power_off(self.node)
 
+    def lift(self, emulator: "Emulator") -> None:
+        emulator.power_on(self.node)
+
 
 @dataclass(frozen=True)
-class Reboot(Fault):
+class Reboot(Kill):
+    def strike(self, emulator: "Emulator") -> None:
+        if emulator.is_on(self.node):
+            emulator.power_off(self.node)
+            emulator.after(_REBOOT_US, lambda: emulator.power_on(self.node))
+
+
+@dataclass(frozen=True)
+class Join(Fault):
     node: int
 
+    def prepare(self, emulator: "Emulator") -> None:
+        emulator.latecomers.add(self.node)
+
     def strike(self, emulator: "Emulator") -> None:
-        emulator.power_off(self.node)
-        emulator.after(_REBOOT_US, lambda: emulator.power_on(self.node))
+        emulator.power_on(self.node)
+
+
+@dataclass(frozen=True)
+class ClockJump(Fault):
+    node: int
+    jump_ms: int
+
+    def strike(self, emulator: "Emulator") -> None:
+        emulator.shift_ticks(self.node, self.jump_ms)
+
+
+@dataclass(frozen=True)
+class Move(Fault):
+    """Where all nodes are afterwards, and the links that follow. No node is told."""
+
+    xyz: Floats
+    links: LinkTable
+
+    def strike(self, emulator: "Emulator") -> None:
+        if emulator.antennas:
+            emulator.antennas.move(self.xyz)
+        emulator.set_links(self.links)
+
+
+@dataclass(frozen=True)
+class Hindrance(Fault):
+    """Weakens some links while it lasts."""
+
+    def survival(self, links: LinkTable) -> NDArray[np.bool_] | float:
+        """The share of each link's frames that still arrive."""
+        raise NotImplementedError
+
+    def apply(self, links: LinkTable) -> LinkTable:
+        return replace(links, ratio=links.ratio * self.survival(links))
+
+    def strike(self, emulator: "Emulator") -> None:
+        emulator.hindrances.append(self)
+        emulator.set_links(emulator.links)
+
+    def lift(self, emulator: "Emulator") -> None:
+        emulator.hindrances.remove(self)
+        emulator.set_links(emulator.links)
+
+
+@dataclass(frozen=True)
+class Partition(Hindrance):
+    nodes: tuple[int, ...]  # cut off from the rest
+
+    def survival(self, links: LinkTable) -> NDArray[np.bool_]:
+        return np.asarray(np.isin(links.sender, self.nodes) == np.isin(links.receiver, self.nodes))
+
+
+@dataclass(frozen=True)
+class Burst(Hindrance):
+    loss: float
+
+    def survival(self, links: LinkTable) -> float:
+        return 1 - self.loss
+
+
+@dataclass(frozen=True)
+class OneWay(Hindrance):
+    sender: int  # is still heard by the receiver, and no longer hears it
+    receiver: int
+
+    def survival(self, links: LinkTable) -> NDArray[np.bool_]:
+        return np.asarray((links.sender != self.receiver) | (links.receiver != self.sender))
+
+
+@dataclass(frozen=True)
+class Jam(Hindrance):
+    node: int  # a jammer stands beside it, and deafens it and all who hear it well
+
+    def survival(self, links: LinkTable) -> NDArray[np.bool_]:
+        deaf = links.receiver[(links.sender == self.node) & (links.ratio >= 0.5)]
+        return ~np.isin(links.receiver, [self.node, *deaf])
+
+
+@dataclass(frozen=True)
+class Replay(Fault):
+    """A stranger beside a node records the whole network, and plays old frames back, some of them altered."""
+
+    node: int
+
+    def prepare(self, emulator: "Emulator") -> None:
+        emulator.taps[self] = Tape(emulator, self.node)
+
+    def strike(self, emulator: "Emulator") -> None:
+        emulator.taps[self].playing = True
+
+    def lift(self, emulator: "Emulator") -> None:
+        emulator.taps[self].playing = False
+
+
+class Tape:
+    def __init__(self, emulator: "Emulator", node: int) -> None:
+        self.playing = False
+        self._emulator = emulator
+        self._node = node
+        self._dice = random.Random(f"tape {emulator.scenario.seed} {node}")
+        self._frames: list[bytes] = []
+
+    def hear(self, frame: bytes) -> None:
+        dice, frames = self._dice, self._frames
+        if self.playing and frames:
+            old = bytearray(dice.choice(frames))
+            if dice.random() < 0.2:
+                old[dice.randrange(len(old))] ^= 1 << dice.randrange(8)
+            self._emulator.overhear(self._node, bytes(old))
+        if len(frames) < _TAPE_FRAMES:
+            frames.append(frame)
+        else:
+            frames[dice.randrange(_TAPE_FRAMES)] = frame

@@ -82,7 +82,7 @@ class Fleet:
         moved = []
         for index, start_ms, rssi_dbm in arrivals:
             node = nodes[index]
-            if node:
+            if node and not node.asleep:
                 node.receive(frame, start_ms, rssi_dbm)
                 if node.deadline_ms != deadlines_ms[index]:
                     deadlines_ms[index] = node.deadline_ms

@@ -12,7 +12,7 @@ Indices = NDArray[np.intp]
 
 EDGE_DBM = -90.0  # received power at the nominal range
 PATH_LOSS_EXPONENT = 3.0
-_TRANSITION_DB = 1.5  # the scale of the logistic step from no delivery to full delivery
+TRANSITION_DB = 1.5  # the scale of the logistic step from no delivery to full delivery
 _CAPTURE_DB = 6.0
 _NEAREST = 0.02  # of the range: the power law does not hold closer in
 _LEAST_RATIO = 0.01
@@ -72,7 +72,7 @@ def disk(xyz: Floats, range_: float, shadowing_db: float = 0.0, seed: int = 0) -
 
 def log_distance(xyz: Floats, range_: float, shadowing_db: float, seed: int = 0) -> LinkTable:
     """Power falls with distance and is shadowed. At `range_`, an unshadowed link delivers half its frames."""
-    margin_db = 2.5 * shadowing_db + 5 * _TRANSITION_DB
+    margin_db = 2.5 * shadowing_db + 5 * TRANSITION_DB
     reach = range_ * 10 ** (margin_db / (10 * PATH_LOSS_EXPONENT))
     sender, receiver, rssi_dbm = _pairs(xyz, reach, range_, shadowing_db, seed)
     ratio = delivery_ratio(rssi_dbm)
@@ -86,7 +86,7 @@ def count_pairs(xyz: Floats, range_: float) -> int:
 
 
 def delivery_ratio(rssi_dbm: Floats) -> Floats:
-    return np.asarray(1 / (1 + np.exp((EDGE_DBM - rssi_dbm) / _TRANSITION_DB)))
+    return np.asarray(1 / (1 + np.exp((EDGE_DBM - rssi_dbm) / TRANSITION_DB)))
 
 
 def _pairs(xyz: Floats, reach: float, range_: float, shadowing_db: float, seed: int) -> tuple[Indices, Indices, Floats]:

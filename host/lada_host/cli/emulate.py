@@ -46,6 +46,10 @@ def sim(
     max_neighbours: Annotated[int | None, Option(metavar="N", help="Of a node's table. Default: 32.")] = None,
     kill: Annotated[list[str] | None, Option(metavar=_AT, help="Cut a node's power.")] = None,
     reboot: Annotated[list[str] | None, Option(metavar=_AT, help="Restart a node.")] = None,
+    fault: Annotated[
+        list[str] | None,
+        Option(metavar="'KIND SPEC'", help="Any fault, as in 'jam 7@0:5..0:40'. See docs/faults.md."),
+    ] = None,
     engine: Annotated[str | None, Option(metavar="NAME", help="cpython (default) or micropython.")] = None,
     seed: flags.Seed = None,
     out: Annotated[Path | None, Option(metavar="run.db", help="Keep the run in this new file.")] = None,
@@ -71,7 +75,7 @@ def sim(
         "tolerance": tolerance,
         "resolution": resolution,
         "max_neighbours": max_neighbours,
-        "faults": [f"{kind} {spec}" for kind, specs in faults.items() for spec in specs or ()],
+        "faults": [f"{kind} {spec}" for kind, specs in faults.items() for spec in specs or ()] + (fault or []),
         "engine": engine,
         "seed": seed,
     }
