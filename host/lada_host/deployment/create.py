@@ -1,0 +1,159 @@
+"""A new deployment: its schedule is planned here, once."""
+
+import dataclasses
+import math
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from lada.settings import MAX_ADDRESS, MAX_SLOTS, MAX_STEPS
+from lada_sim import graph, links
+
+from ..boards.hardware import Radio, least_round_ms, least_slot_ms
+from ..errors import InputError
+from ..network import Network, listed
+from ..options import Conditions, Protocol, nearest
+from ..planning import USABLE_RATIO, Schedule, plan_schedule
+from ..provision import choose_bearings
+from ..simulation import expected_links
+from .loaded import Deployment
+from .saving import save
+from .schema import FORMAT_VERSION
+from .secrets import KEY_BYTES, SECRETS_VERSION, Secrets, network_id, read_secrets, secrets_text
+from .template import TABLES, deployment_text
+from .toml_file import TomlFile
+
+Choices = dict[str, dict[str, Any]]  # by table and key
+
+_FIELD_LOSS = 0.2  # allowed for where links were not measured
+_MOST_IN_RANGE = 60  # assumed where nothing is known
+
+
+def create_deployment(
+    path: Path, network: Network, choices: Choices, mqtt_password: str = "", replace: bool = False
+) -> tuple[Deployment, list[str]]:
+    """Writes the deployment file and its secrets file. Also returns what to tell the user."""
+    if path.is_dir() or (path.exists() and not replace):
+        raise InputError(f"{path}: already exists; name another file, or give --force to replace it")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}")
+    if len(network.ids) > MAX_ADDRESS:
+        raise InputError(f"a deployment has {MAX_ADDRESS:,} nodes at most, and this network has {len(network.ids):,}")
+    secrets_path = path.with_name(path.stem + ".secrets.toml")
+    kept = secrets_path.exists()  # boards in the field may have its key, so it is never replaced
+    fresh = Secrets(version=SECRETS_VERSION, key=os.urandom(KEY_BYTES).hex(), mqtt_password=mqtt_password)
+    secrets = read_secrets(secrets_path) if kept else fresh
+    if mqtt_password not in ("", secrets.mqtt_password):
+        raise InputError(f"{secrets_path} exists and is kept: set mqtt_password there, and leave it out of --mqtt")
+
+    notes: list[str] = []
+    values = _tables(network, choices, notes)
+    values |= {"version": FORMAT_VERSION, "network_id": network_id(bytes.fromhex(secrets.key))}
+    text = deployment_text(values | {"secrets": secrets_path.name}, notes)
+    deployment = Deployment(TomlFile(path, text, tomllib.loads(text)))
+    deployment.settings_with(secrets)  # whatever would stop `lada flash` is found before anything is written
+
+    if kept:
+        notes.append(f"kept the key and passwords in {secrets_path}; remove that file first for a fresh key")
+    else:
+        save(secrets_path, secrets_text(bytes.fromhex(secrets.key), mqtt_password), 0o600)
+    save(path, text)
+    return deployment, [*network.notes, *notes]
+
+
+def _tables(network: Network, choices: Choices, notes: list[str]) -> dict[str, Any]:
+    models = {name: _checked(name, given) for name, given in choices.items()}
+    values: dict[str, Any] = {name: model.model_dump(exclude_unset=True) for name, model in models.items()}
+    protocol, radio = models.get("protocol", Protocol()), models.get("radio", Radio())
+    if protocol.rounds is not None and protocol.max_rounds is not None:
+        raise InputError("give --rounds or --max-rounds, not both")
+    bearings, about_bearings = choose_bearings(network, protocol)
+    notes += about_bearings
+    if bearings == "sectors" and "antennas" not in choices:
+        notes.append("sectors need the RF switch's pins: fill in [antennas] before flashing")
+
+    schedule = dataclasses.asdict(_schedule(network, protocol, models.get("emulation", Conditions()), notes))
+    if protocol.rounds is None:
+        schedule["max_rounds"] = schedule.pop("rounds")
+    fixed = {name: getattr(protocol, name) for name in ("algorithm", "resolution", "slot_ms", "rest_rounds")}
+    if radio.kind != "espnow":
+        fixed |= _lora_slots(radio, protocol, schedule["slots"])
+    values["protocol"] = schedule | fixed | {"bearings": bearings} | values.get("protocol", {})
+    values["radio"] = {"kind": radio.kind} | values.get("radio", {})
+    if network.range and not network.measured:
+        values["network"] = {"range": network.range} | values.get("network", {})
+
+    values["sensor"] = {"kind": "fixed" if network.readings else "chip"} | values.get("sensor", {})
+    if not network.readings and "kind" not in choices.get("sensor", {}):
+        notes.append("no readings and no --sensor given: the nodes will average their chips' temperatures")
+    return values | {"node": _nodes(network, protocol, notes)}
+
+
+def _checked(table: str, given: dict[str, Any]) -> Any:
+    if table not in TABLES:
+        raise InputError(f"--set: there is no table {table!r}; {nearest(table, list(TABLES))}")
+    model = TABLES[table][0]
+    if unknown := sorted(given.keys() - model.model_fields.keys()):
+        raise InputError(f"--set: [{table}] has no key {unknown[0]!r}; {nearest(unknown[0], list(model.model_fields))}")
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:
+        first = error.errors()[0]
+    cause = first["msg"].removeprefix("Value error, ")
+    if first["loc"] and first["type"] != "missing":
+        raise InputError(f"{table}.{first['loc'][0]}: {cause}")
+    cause = f"{first['loc'][0]} is incomplete" if first["loc"] else cause
+    raise InputError(f"[{table}]: {cause}; give each as --set {table}.KEY=VALUE")
+
+
+def _schedule(network: Network, protocol: Protocol, conditions: Conditions, notes: list[str]) -> Schedule:
+    loss = conditions.loss if network.measured else max(conditions.loss, _FIELD_LOSS)
+    if network.measured or network.placed.any():
+        table = expected_links(network, conditions)
+        largest, *others = graph.groups(table.two_way(USABLE_RATIO))
+        if apart := [network.ids[i] for group in others for i in group if network.measured or network.placed[i]]:
+            notes.append(f"no good link is expected between the other {len(largest)} nodes and {listed(apart)}")
+        return plan_schedule(table, protocol, loss)
+    # A crowd needs the most slots and a chain the most rounds, so allow for both.
+    count = len(network.ids)
+    crowd, hops = min(count, _MOST_IN_RANGE), min(count - 1, math.ceil(2 * math.sqrt(count)))
+    notes.append(
+        f"with no positions or links, the schedule allows for {crowd} nodes all in range of each other and for "
+        f"{hops} hops across; --links gives a closer fit"
+    )
+    lines = (links.disk(np.arange(n)[:, None] * [1.0, 0, 0], reach) for n, reach in ((crowd, crowd), (hops + 1, 1)))
+    return Schedule(*map(max, *(dataclasses.astuple(plan_schedule(line, protocol, loss)) for line in lines)))
+
+
+def _lora_slots(radio: Radio, protocol: Protocol, slots: int) -> dict[str, int]:
+    """A slot holds the longest frame, and a round is long enough for the duty cycle."""
+    least, longest = least_slot_ms(radio), 60_000
+    if "slot_ms" in protocol.model_fields_set and protocol.slot_ms < least:
+        raise InputError(f"--slot-ms: this radio needs slots of at least {least} ms")
+    if protocol.slots is None:
+        slots = min(MAX_SLOTS, max(slots, math.ceil(least_round_ms(radio) / longest)))
+    return {"slots": slots, "slot_ms": min(longest, max(least, math.ceil(least_round_ms(radio) / slots)))}
+
+
+def _nodes(network: Network, protocol: Protocol, notes: list[str]) -> list[dict[str, Any]]:
+    series = network.readings.values if network.readings else {}
+    first = {node: next((value for value in row if value is not None), None) for node, row in series.items()}
+    if network.readings:
+        lines = {node: [network.readings.lines[node][row.index(first[node])]] for node, row in series.items() if row}
+        used = {node: [first[node]] for node in lines}
+        dataclasses.replace(network.readings, values=used, lines=lines).check_range(MAX_STEPS * protocol.resolution)
+        if any(len(row) > 1 for row in series.values()):
+            notes.append("a fixed sensor holds one value, so each node has the first of its readings")
+        if lacking := [node for node in network.ids if first.get(node) is None]:
+            notes.append(f"no reading for {listed(lacking)}: with a fixed sensor they only relay")
+    axes = 3 if np.nan_to_num(network.xyz[:, 2]).any() else 2
+    nodes = []
+    for address, (node, xyz, placed) in enumerate(zip(network.ids, network.xyz, network.placed, strict=True), 1):
+        position = xyz[:axes].tolist() if placed else None
+        entry = {"id": node, "address": address, "position": position, "value": first.get(node)}
+        nodes.append({key: value for key, value in entry.items() if value is not None})
+    return nodes

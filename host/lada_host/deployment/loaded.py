@@ -1,0 +1,208 @@
+"""A deployment file, read and checked, and all that follows from it."""
+
+import dataclasses
+import re
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import inputs, provision
+from ..boards.hardware import board_settings, least_slot_ms
+from ..errors import InputError
+from ..network import Network
+from ..options import Protocol, nearest
+from ..planning import Schedule
+from ..runs.run import Site
+from . import saving
+from .schema import FORMAT_VERSION, NodeEntry, Tables
+from .secrets import KEY_BYTES, Secrets, network_id, read_secrets
+from .toml_file import TomlFile
+
+_SIGNATURE = re.compile(r"^\s*(\[\[\s*node\s*\]\]|\[protocol\]|network_id\s*=)", re.MULTILINE)
+
+
+class Deployment:
+    """The links file and the secrets file are read only when needed, so a relay or the emulator can do without."""
+
+    def __init__(self, file: TomlFile) -> None:
+        file.check_version(FORMAT_VERSION)
+        _refuse_secrets(file)
+        self._file = file
+        self._tables = tables = file.checked(Tables)
+        self.path = file.path
+        self.network_id = tables.network_id
+        self.ids = [node.id for node in tables.node]  # a node's address is its index + 1
+        self.hardware_ids = {node.id: node.hardware_id for node in tables.node if node.hardware_id}
+        self.protocol = Protocol(**{name: getattr(tables.protocol, name) for name in Protocol.model_fields})
+        self.schedule = self._schedule()
+        self.conditions = tables.emulation
+        self.radio, self.sensor, self.board = tables.radio, tables.sensor, tables.board
+        self.wifi, self.mqtt, self.antennas = tables.wifi, tables.mqtt, tables.antennas
+        self.secrets_path = self.beside(tables.secrets)
+        self._check_nodes()
+
+    def beside(self, name: str) -> Path:
+        """A file that the deployment file names."""
+        return self.path.parent / name
+
+    @cached_property
+    def network(self) -> Network:
+        """Its readings are the nodes' fixed values, if any has one."""
+        network, nodes = self._layout, self._tables.node
+        if links := self._tables.network.links:
+            if not self.beside(links).is_file():
+                raise self._file.error(("network", "links"), f"there is no file {self.beside(links)}")
+            network = network.with_links(inputs.read_links(self.beside(links)), str(self.beside(links)))
+        if any(node.value is not None for node in nodes):
+            lines = {node.id: [self._file.line(("node", index, "value")) or 1] for index, node in enumerate(nodes)}
+            readings = inputs.Readings({node.id: [node.value] for node in nodes}, lines, str(self.path))
+            network = dataclasses.replace(network, readings=readings)
+        return network.with_default_range()
+
+    @cached_property
+    def secrets(self) -> Secrets:
+        secrets = read_secrets(self.secrets_path)
+        if (found := network_id(bytes.fromhex(secrets.key))) != self.network_id:
+            raise InputError(
+                f"{self.secrets_path}: its key is not that of {self.path}. Fetch the right file; or, to change "
+                f"the key, set network_id = {found} there and flash every board again"
+            )
+        return secrets
+
+    @property
+    def key(self) -> bytes:
+        return bytes.fromhex(self.secrets.key)
+
+    @property
+    def epoch_s(self) -> float:
+        plan = self.schedule
+        rounds = plan.survey_rounds + plan.announce_rounds + plan.rounds + self.protocol.rest_rounds
+        return rounds * self.round_s
+
+    @property
+    def round_s(self) -> float:
+        return self.schedule.slots * self.protocol.slot_ms / 1000
+
+    def address_of(self, node: str) -> int:
+        """`node` may be spelt as a user would, such as 07 for 7."""
+        match = inputs.match_ids([node], self.ids).get(node)
+        if match is None:
+            hint = nearest(node, self.ids) if len(self.ids) <= 20 else "see its [[node]] tables"
+            raise InputError(f"{self.path} has no node {node!r}; {hint}")
+        return self.ids.index(match) + 1
+
+    def node_settings(self) -> list[dict[str, Any]]:
+        """The whole /settings.json of each node, secrets included."""
+        if self.protocol.bearings == "sectors" and not self.antennas:
+            raise self._file.error(("protocol", "bearings"), "sectors need an [antennas] table with the switch's pins")
+        return self.settings_with(self.secrets)
+
+    def settings_with(self, secrets: Secrets) -> list[dict[str, Any]]:
+        if self.radio.kind != "espnow" and self.protocol.slot_ms < (least := least_slot_ms(self.radio)):
+            raise self._file.error(("protocol", "slot_ms"), f"this radio needs slots of at least {least} ms")
+        cores = self._core_settings(bytes.fromhex(secrets.key))
+        return [core | self._board_settings(node, secrets) for core, node in zip(cores, self._tables.node, strict=True)]
+
+    def site(self) -> Site:
+        """For a run file. It is made without the secrets, so it cannot hold one."""
+        notes = provision.choose_bearings(self._layout, self.protocol)[1]
+        return Site.of(self._layout, self.protocol, self._core_settings(bytes(KEY_BYTES))[0], "collected", {}, notes)
+
+    def record_hardware_id(self, node: str, hardware_id: str) -> None:
+        """Write down which board is this node, and that it is no other. Safe beside other threads and processes."""
+        self.hardware_ids = saving.record_hardware_id(self.path, node, hardware_id.lower())
+
+    @cached_property
+    def _layout(self) -> Network:
+        xyz = np.array([(*node.position, 0)[:3] if node.position else [np.nan] * 3 for node in self._tables.node])
+        return Network(self.ids, xyz.astype(float), self._tables.network.range)
+
+    def _core_settings(self, key: bytes) -> list[dict[str, Any]]:
+        nodes = provision.node_settings(self._layout, self.protocol, self.schedule, key)
+        return [settings | {"network": self.network_id} for settings in nodes]
+
+    def _board_settings(self, node: NodeEntry, secrets: Secrets) -> dict[str, Any]:
+        board, antennas = node.board or self.board, self.antennas
+        if node.gateway:
+            board = board.model_copy(update={"overhear": (node.id,)})
+        if antennas and node.heading_deg is not None:
+            antennas = antennas.model_copy(update={"heading_deg": node.heading_deg})
+        return board_settings(
+            node.id,
+            resolution=self.protocol.resolution,
+            reading=node.value,
+            radio=node.radio or self.radio,
+            sensor=node.sensor or self.sensor,
+            board=board,
+            antennas=antennas,
+            wifi=self.wifi,
+            mqtt=self.mqtt,
+            wifi_password=secrets.wifi_password,
+            mqtt_password=secrets.mqtt_password,
+            folder=self.path.parent,
+        )
+
+    def _schedule(self) -> Schedule:
+        """Never planned here: a board flashed today must agree with one flashed by last year's lada."""
+        table = self._tables.protocol
+        if table.rounds is not None and table.max_rounds is not None:
+            raise self._file.error(("protocol", "rounds"), "give rounds or max_rounds, not both")
+        written = table.model_dump(exclude_none=True)
+        written.setdefault("rounds", table.max_rounds)
+        fields = dataclasses.fields(Schedule)
+        for field in fields:
+            if written.get(field.name) is None and field.default is dataclasses.MISSING:
+                name = "max_rounds" if field.name == "rounds" else field.name
+                raise self._file.error(("protocol",), f"protocol.{name} is missing; `lada init` plans and writes it")
+        return Schedule(**{field.name: written[field.name] for field in fields if field.name in written})
+
+    def _check_nodes(self) -> None:
+        error, nodes = self._file.error, self._tables.node
+        for key in ("id", "hardware_id"):
+            first: dict[str, int] = {}
+            for index, node in enumerate(nodes):
+                if (value := getattr(node, key)) and first.setdefault(value, index) != index:
+                    line = self._file.line(("node", first[value], key))
+                    raise error(("node", index, key), f"duplicate {key} {value!r}, also on line {line}")
+        for index, node in enumerate(nodes):
+            if node.address not in (None, index + 1):
+                raise error(
+                    ("node", index, "address"),
+                    f"node {node.id!r} has address {node.address} but is number {index + 1} in the list. Add nodes at "
+                    "the end and keep the entries of retired ones; or renumber, and flash every board again",
+                )
+        sizes = [(len(node.position), index) for index, node in enumerate(nodes) if node.position]
+        if odd := [index for size, index in sizes if size != sizes[0][0]]:  # [1,5, 2] is a decimal comma
+            raise error(("node", odd[0], "position"), "some positions have a z and some have none; give all or none")
+        named = {("board", "overhear"): self.board.overhear, ("wifi", "nodes"): self.wifi.nodes if self.wifi else ()}
+        for place, ids in named.items():
+            if strangers := sorted(set(ids) - set(self.ids)):
+                raise error(place, f"{'.'.join(place)}: there is no node {strangers[0]!r}")
+
+
+def load_deployment(path: str | Path) -> Deployment:
+    path = Path(path)
+    if not is_deployment_file(path):
+        inputs.read_text(path)  # if it is missing or no text, say that
+        raise InputError(f"{path}: not a deployment file; `lada init` makes one from positions, links or ids")
+    return Deployment(TomlFile.read(path))
+
+
+def is_deployment_file(path: str | Path) -> bool:
+    """By its name or, failing that, by its content."""
+    if Path(path).suffix.lower() == ".toml":
+        return True
+    try:
+        return Path(path).is_file() and bool(_SIGNATURE.search(inputs.read_text(path)[:20_000]))
+    except (InputError, OSError):
+        return False
+
+
+def _refuse_secrets(file: TomlFile) -> None:
+    if "key" in file.values and "node" not in file.values:
+        raise file.error((), "this is the secrets file; name the deployment file beside it")
+    for name in ("wifi", "mqtt"):
+        if isinstance(table := file.values.get(name), dict) and "password" in table:
+            raise file.error((name, "password"), f"move the password to the secrets file, as {name}_password")

@@ -1,0 +1,119 @@
+"""The text of a new deployment file. Every key is in it, those that are not set as comments."""
+
+import json
+import textwrap
+from typing import Any
+
+from pydantic import BaseModel
+
+from ..boards.hardware import Antennas, Board, Mqtt, Radio, Sensor, Wifi
+from ..options import Conditions
+from .schema import NetworkTable, ProtocolTable
+
+_HEAD = """\
+# A lada deployment. It holds no secret, so it can be shared and kept in version control.
+# A key behind a # shows its default, or an example where there is none.
+"""
+_NODES = """
+# A node's address is its place in this list, and its board and the run files know it by that.
+# Add nodes at the end, and keep the entry of one that you retire. Beside these keys a node may have:
+#   value = 21.5                    its reading, if its sensor is fixed; with none it only relays
+#   hardware_id = "a0b1c2d3e4f5"    its board; `lada flash` writes this
+#   gateway = true                  it also reports the frames that it overhears
+#   heading_deg = 90                where its antenna 0 points
+#   sensor = { kind = "chip" }      its own keys of [sensor]; likewise radio and board"""
+
+TABLES: dict[str, tuple[type[BaseModel], str]] = {
+    "network": (NetworkTable, "Who should hear whom. The nodes find their real links themselves."),
+    "protocol": (
+        ProtocolTable,
+        "All boards must agree on this table: after a change, flash every one again. The schedule (slots, rounds) "
+        "was planned when this file was made, and does not follow later edits.",
+    ),
+    "radio": (Radio, "The radio that the nodes average over."),
+    "sensor": (Sensor, "Where readings come from."),
+    "board": (Board, "How a board starts, reports and saves power."),
+    "wifi": (Wifi, "For nodes that publish their own trace. The password goes in the secrets file."),
+    "mqtt": (Mqtt, "The broker for nodes on Wi-Fi, relays and the collector. The password goes in the secrets file."),
+    "antennas": (Antennas, 'Four directional antennas behind an RF switch, for bearings = "sectors".'),
+    "emulation": (Conditions, "The world of `lada sim` and `lada testbed`. Boards never see this table."),
+}
+
+# For keys whose model has no description.
+_ABOUT = {
+    "algorithm": "As `lada sim --help` lists them",
+    "bearings": "coordinates, sectors or landmarks",
+    "turn_probability": "The paper's p. Default: the algorithm chooses",
+    "area": "Walls for mirror neighbours: x0, y0, x1, y1. Default: the bounding box",
+    "lockstep": "Send on only what arrived in earlier rounds",
+    "resolution": "One step of a reading, in the reading's unit",
+    "tolerance": "Stop once the certified interval is this narrow. Default: 3 steps",
+    "rounds": "In place of max_rounds: exactly so many, with no early stop",
+    "max_rounds": "Averaging rounds that an epoch allows",
+    "slot_ms": "The length of a slot",
+    "slots": "In a round: more than there are nodes within two hops of any one",
+    "forming_rounds": "Of beacons after boot",
+    "survey_rounds": "Of beacons at the start of each epoch",
+    "announce_rounds": "In which nodes tell their tables",
+    "rest_rounds": "Of silence at the end of each epoch; raise it to measure less often",
+    "max_neighbours": "The size of a node's table",
+    "first_epoch": "Where the epoch counter starts",
+    "ideal": "No collisions, fading or drift",
+    "shadowing": "In dB. Default: 4, or none if ideal",
+    "loss": "Each delivery also fails with this probability",
+    "faults": 'Such as ["kill 7@0:20", "reboot 3@1:5"]',
+}
+_EXAMPLES = {
+    "range": 10.0,
+    "links": "links.csv",
+    "turn_probability": 0.1,
+    "area": [0, 0, 100, 100],
+    "tolerance": 0.01,
+    "rounds": 100,
+    "max_rounds": 200,
+    "power_dbm": 14,
+    "frequency_khz": 869_525,
+    "duty_cycle": 0.1,
+    "pin": 4,
+    "led_pin": 2,
+    "ssid": "lab",
+    "url": "mqtt://192.0.2.10",
+    "username": "lada",
+    "ca_file": "ca.pem",
+    "pins": [25, 26, 27],
+    "shadowing": 4.0,
+}
+
+
+def deployment_text(values: dict[str, Any], notes: list[str]) -> str:
+    """`values` are as the file will parse. `notes` say what was assumed."""
+    lines = [_HEAD + "".join(_comment(f"Note: {note}.") + "\n" for note in notes)]
+    lines.append(f"version = {values['version']}")
+    lines.append(_line("network_id", values["network_id"], "Follows from the network key, and is no secret"))
+    lines.append(_line("secrets", values["secrets"], "The key and passwords"))
+    for name, (model, about) in TABLES.items():
+        given = values.get(name, {})
+        optional = any(field.is_required() for field in model.model_fields.values())
+        lines += ["", _comment(about), ("# " if optional and not given else "") + f"[{name}]"]
+        for key, field in model.model_fields.items():
+            about = field.description or _ABOUT.get(key, "")
+            default = _EXAMPLES.get(key) if field.is_required() or field.default is None else field.default
+            if key in given:
+                lines.append(_line(key, given[key], about))
+            elif not about.startswith(("LoRa", "SX")) or given.get("kind", "espnow") != "espnow":
+                lines.append(_line(f"# {key}", default, about))
+    lines.append(_NODES)
+    for node in values["node"]:
+        lines += ["", "[[node]]", *(_line(key, value) for key, value in node.items())]
+    return "\n".join(lines) + "\n"
+
+
+def _comment(text: str) -> str:
+    printable = "".join(char if char.isprintable() else "?" for char in text)
+    return textwrap.fill(printable, 110, initial_indent="# ", subsequent_indent="# ")
+
+
+def _line(key: str, value: Any, about: str = "") -> str:
+    # JSON spells numbers, lists and text as TOML does, except that it leaves DEL bare.
+    text = "..." if value is None else json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+    return f"{f'{key} = {text}':<30}  # {about}" if about else f"{key} = {text}"
