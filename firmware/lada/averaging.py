@@ -2,7 +2,7 @@
 
 import struct
 
-from . import mass
+from . import const, mass
 from .frame import address_of
 from .neighbours import PERFECT, Link
 from .stopping import STOPPING_BYTES, Stopping
@@ -10,16 +10,16 @@ from .table import SELF, Table, page_spans, read_entry
 from .transport import Transport
 
 # A body is: flags, stopping, [totals], [estimate], [a page of the table].
-_BANK_MASK = 0x03
-_WIDE = 0x04  # four states to a bank, else one
-_TOTALS = 0x08
-_ESTIMATE = 0x10
-_WAITING = 0x20  # the sender misses a neighbour's table, or has not heard it for long
-_ESTIMATE_BYTES = 8
+_BANK_MASK = const(0x03)
+_WIDE = const(0x04)  # four states to a bank, else one
+_TOTALS = const(0x08)
+_ESTIMATE = const(0x10)
+_WAITING = const(0x20)  # the sender misses a neighbour's table, or has not heard it for long
+_ESTIMATE_BYTES = const(8)
 
-_SILENT_ROUNDS = 12  # of sending, after which a link is taken to be jammed by a shared slot
-_LINGER_FRAMES = 20  # after the final interval, while a neighbour may lack it
-_LEAST_LINGER_FRAMES = 2
+_SILENT_ROUNDS = const(12)  # of sending, after which a link is taken to be jammed by a shared slot
+_LINGER_FRAMES = const(20)  # after the final interval, while a neighbour may lack it
+_LEAST_LINGER_FRAMES = const(2)
 
 
 class Averaging:
@@ -36,9 +36,7 @@ class Averaging:
         self._link_costs = {link.handle: 2 * PERFECT // max(1, link.quality()) for link in links}
         self._pages = table.pages()
         self._pages_sent = 0
-        self._speaks_in = {
-            source // table.width for handle, edges in table.edges.items() if handle != SELF for source, _, _ in edges
-        }
+        self._speaks_in = {edge[0] // table.width for handle in table.entries for edge in table.edges(handle)}
         if table.leader == SELF:
             self._speaks_in.add(table.core)
         self._last_sent = 0  # the mass that left in the latest slot
@@ -152,7 +150,7 @@ class Averaging:
             self.table.leads
             and round_ > 1
             and any(
-                not self.table.edges[handle] and handle not in self.stopping.leaves
+                not self.table.entries[handle] and handle not in self.stopping.leaves
                 for handle in self.transport.channels
             )
         )

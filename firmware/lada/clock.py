@@ -10,12 +10,13 @@ An epoch's rounds are numbered so that the averaging is 1, 2, ...:
      once       beacons  tables, to 0    1 to `rounds`     silence
 """
 
+from . import const
 from .settings import EPOCHS, Settings
 
 TICKS_MASK = (1 << 30) - 1  # MicroPython's ticks_ms wraps at 2^30
-_TICKS_HALF = 1 << 29
-_LONGEST_WAIT_MS = 1 << 28  # well inside what a difference of ticks can express
-_DRIFT_ONE_IN = 2000  # two clocks may differ by 500 ppm over the silent part of an epoch
+_TICKS_HALF = const(1 << 29)
+_LONGEST_WAIT_MS = const(1 << 28)  # well inside what a difference of ticks can express
+_DRIFT_ONE_IN = const(2000)  # two clocks may differ by 500 ppm over the silent part of an epoch
 
 
 def ticks_between(later_ms: int, earlier_ms: int) -> int:

@@ -2,6 +2,7 @@
 
 import math
 
+from . import const
 from .averaging import Averaging
 from .frame import address_of
 from .mass import ESTIMATE_UNITS
@@ -11,7 +12,7 @@ from .survey import Survey
 from .table import Table
 from .trace import Trace
 
-_SUSPECT_ROUNDS = 30  # of silence: a link that delivers a quarter of its frames does this once in 5,000
+_SUSPECT_ROUNDS = const(30)  # of silence: a link that delivers a quarter of its frames does this once in 5,000
 
 
 class Result:
@@ -74,7 +75,7 @@ class Journal:
                 100 * link.heard // link.sent,
                 100 * link.quality_out // PERFECT,
                 link.rssi_dbm(),
-                2 if link.handle in table.edges else int(link.used),
+                2 if link.handle in table.entries else int(link.used),
                 round(math.degrees(math.atan2(dy, dx))) if dx or dy else None,
             )
 

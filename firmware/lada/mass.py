@@ -9,14 +9,16 @@ is seen as so much weight of value L and so much of value L + 1, and each kind i
 Both the part and the rest then stay between L and L + 1, however small they are. Certificates rest on this.
 """
 
+from . import const
+
 MASS_BYTES = 16
 MASS_MASK = (1 << 128) - 1
 ESTIMATE_UNITS = 1000  # estimates are in thousandths of a step of the resolution
 
-_W_BITS = 48
-_W_MASK = (1 << _W_BITS) - 1
-_NODE_W = 1 << 32
-_OFFSET_STEPS = 1 << 31
+_W_BITS = const(48)
+_W_MASK = const((1 << _W_BITS) - 1)
+_NODE_W = const(1 << 32)
+_OFFSET_STEPS = const(1 << 31)
 
 
 def of_reading(steps: int | None) -> int:

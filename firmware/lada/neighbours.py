@@ -8,27 +8,31 @@ Wattenhofer and Zollinger 2004). The survey also forces in any node from another
 
 import struct
 
+from . import const
 from .frame import HANDLE_BYTES, address_of
 
 PERFECT = 63  # link qualities are delivery ratios in 63rds
 GOOD = 10  # 0.16: below this a link is used only where it alone joins two groups
 WEAKEST = 4  # 0.06: below this never
 
-_USED = 0x80  # in a report: "you will be in my table this epoch"
-_GOOD = 0x40  # in a report: "our link is good both ways"
-_REPORT_BYTES = HANDLE_BYTES + 1
-_PAGE_BYTES = 2 * HANDLE_BYTES
+_USED = const(0x80)  # in a report: "you will be in my table this epoch"
+_GOOD = const(0x40)  # in a report: "our link is good both ways"
+_REPORT_BYTES = const(5)  # a handle and a state
+_PAGE_BYTES = const(8)  # the first and last handle
 LAST_HANDLE = 0xFFFFFFFF
 
-_DOUBT_FRAMES = 3  # counted as lost on every link, so that a few lucky frames do not make a good one
-_MEMORY_FRAMES = 128
-_PROBATION_BEACONS = 12
+_DOUBT_FRAMES = const(3)  # counted as lost on every link, so that a few lucky frames do not make a good one
+_MEMORY_FRAMES = const(128)
+_PROBATION_BEACONS = const(12)
 
 
 class Link:
-    def __init__(self, handle: int, rank: int, sequence: int, beacon: int) -> None:
+    # MicroPython's table of attributes grows from 12 entries to 17, so these get one only where they are set.
+    covered = False
+    advert = b""  # the latest from its algorithm
+
+    def __init__(self, handle: int, sequence: int, beacon: int) -> None:
         self.handle = handle
-        self.rank = rank
         self.since = beacon  # this node's count of beacons when the link was admitted
         self.sequence = sequence
         self.sent = 1  # frames that the neighbour sent lately,
@@ -37,11 +41,9 @@ class Link:
         self.rssi_sum_dbm = 0  # over the frames heard
         self.quality_out = 0  # how well it says that it hears this node
         self.live = False  # it has named this boot of this node, so it is no recording
-        self.covered = False
         self.used = False  # to carry mass this epoch
         self.label = 0  # of its group, in this survey
         self.bearing: object = None  # what the bearings keep about it
-        self.advert = b""  # the latest from its algorithm
 
     def quality_in(self) -> int:
         # The first frame is no evidence: without it there would be no entry.
@@ -52,6 +54,13 @@ class Link:
 
     def rssi_dbm(self) -> int:
         return self.rssi_sum_dbm // self.heard
+
+    def restart(self) -> None:
+        """A survey begins."""
+        self.used = False
+        self.label = 0
+        if self.covered or self.advert:
+            self.covered, self.advert = False, b""
 
     def age(self) -> None:
         """Let old frames count less, so that the figures follow a link that changes."""
@@ -93,15 +102,15 @@ class Neighbours:
 
     def would_admit(self, handle: int) -> bool:
         worst = self._worst
-        return worst is not None and (worst.quality() < GOOD or worst.rank < rank_between(self._handle, handle))
+        return worst is not None and (worst.quality() < GOOD or self._rank(worst.handle) < self._rank(handle))
 
     def admit(self, handle: int, sequence: int, rssi_dbm: int) -> Link:
         """Enter a node. In a full table it takes the place of the least useful one."""
         if not self.has_room():
-            worst = self._worst or min(self.ordered(), key=lambda link: (not link.covered, link.rank))
+            worst = self._worst or min(self.ordered(), key=lambda link: (not link.covered, self._rank(link.handle)))
             del self.links[worst.handle]
             self._worst = None
-        link = self.links[handle] = Link(handle, rank_between(self._handle, handle), sequence, self.beacons)
+        link = self.links[handle] = Link(handle, sequence, self.beacons)
         link.rssi_sum_dbm = rssi_dbm
         return link
 
@@ -118,9 +127,9 @@ class Neighbours:
             quality = link.quality()
             tried = self.beacons - link.since > _PROBATION_BEACONS
             if tried and not link.used and (not quality or (quality < GOOD and link.label == label)):
-                spare.append((quality, link.rank, link.handle))
+                spare.append((quality, self._rank(link.handle), link.handle))
             elif link.covered:
-                spare.append((PERFECT, link.rank, link.handle))
+                spare.append((PERFECT, self._rank(link.handle), link.handle))
         self._worst = self.links[min(spare)[2]] if spare else None
 
     def report(self, room_bytes: int) -> bytes:
@@ -158,18 +167,22 @@ class Neighbours:
             link.used = False
         return False
 
+    def _rank(self, handle: int) -> int:
+        return rank_between(self._handle, handle)
+
     def _check_cover(self, link: Link, frame: bytes, start: int, end: int) -> None:
         if link.covered:
             return
+        rank = self._rank(link.handle)
         for at in range(start, end, _REPORT_BYTES):
             handle, state = struct.unpack_from(">IB", frame, at)
             via = self.links.get(handle)
             if (
                 via
                 and state & _GOOD
-                and via.rank > link.rank
+                and self._rank(handle) > rank
                 and via.quality() >= GOOD
-                and rank_between(handle, link.handle) > link.rank
+                and rank_between(handle, link.handle) > rank
             ):
                 link.covered = True
                 return

@@ -2,6 +2,7 @@
 
 import struct
 
+from . import const
 from .averaging import Averaging
 from .clock import TICKS_MASK, Clock, ticks_between
 from .frame import (
@@ -28,13 +29,13 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-_GUARD_MS = 2  # into a slot, before sending: neighbours' clocks differ by about this much
-_JITTER_MS = 1  # of a time stamp. Following every such lead would make the network's clock race
-_BEACON_ECHOES = 10
-_DATA_ECHOES = 2
-_REORDERED = 0x8000  # a step in the sequence this large is really a step back
+_GUARD_MS = const(2)  # into a slot, before sending: neighbours' clocks differ by about this much
+_JITTER_MS = const(1)  # of a time stamp. Following every such lead would make the network's clock race
+_BEACON_ECHOES = const(10)
+_DATA_ECHOES = const(2)
+_REORDERED = const(0x8000)  # a step in the sequence this large is really a step back
 _MALFORMED = (IndexError, ValueError, getattr(struct, "error", ValueError))  # MicroPython has no struct.error
-_HOP_AFTER_ROUND = 8  # until then, waiting for a neighbour's table is normal
+_HOP_AFTER_ROUND = const(8)  # until then, waiting for a neighbour's table is normal
 
 
 class Node:
@@ -230,6 +231,7 @@ class Node:
         apart = self._company and not links
         self.averaging = Averaging(self.handle, table, links, None if apart else reading, survey.plan.tolerance_steps)
         self.journal.start(survey, table, reading, apart)
+        survey.bearings.release()
 
     def _end_round(self, averaging: Averaging, epoch: int, round_: int, new_epoch: bool) -> None:
         if round_ > 0 and not self._resting:

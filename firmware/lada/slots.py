@@ -5,13 +5,15 @@ names its sender's slot, the slots claimed around the sender, and one slot that 
 claim. Every other beacon goes out in a random slot, so even two nodes that share a slot get heard.
 """
 
+from . import const
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-_NO_SLOT = 255
-_MEMORY_ROUNDS = 6  # a claim is forgotten after one to two times this many beacons
-_LISTEN_ROUNDS = 2  # before moving, to learn which slots are taken two hops away
+_NO_SLOT = const(255)
+_MEMORY_ROUNDS = const(6)  # a claim is forgotten after one to two times this many beacons
+_LISTEN_ROUNDS = const(2)  # before moving, to learn which slots are taken two hops away
 
 
 class Slots:

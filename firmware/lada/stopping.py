@@ -17,6 +17,7 @@ depends on a clock.
 
 import struct
 
+from . import const
 from .mass import widen
 from .settings import MAX_STEPS
 from .transport import Channel, Transport
@@ -27,9 +28,12 @@ _RANGE = ">iiH"
 _HEAD_BYTES = struct.calcsize(_HEAD)
 STOPPING_BYTES = _HEAD_BYTES + struct.calcsize(_RANGE)
 
-_OPEN, _CLOSED, _FINAL, _LEAF = 0, 1, 2, 3
-_NUMBER_MASK = 0xFFFF
-_MAX_COST = 255
+_OPEN = const(0)
+_CLOSED = const(1)
+_FINAL = const(2)
+_LEAF = const(3)
+_NUMBER_MASK = const(0xFFFF)
+_MAX_COST = const(255)
 
 
 class Stopping:

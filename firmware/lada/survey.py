@@ -10,7 +10,7 @@ between half the hop diameter and all of it.
 
 import struct
 
-from . import algorithms, bearings
+from . import algorithms, bearings, const
 from .frame import address_of
 from .neighbours import GOOD, WEAKEST, Link, Neighbours
 from .plan import Plan
@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 # label and hops from it, greatest address and hops from it, span, lengths of the three adverts
 _FORMAT = ">HBHBBBBB"
 _BYTES = struct.calcsize(_FORMAT)
-_MAX_HOPS = 254
-_SETTLING_ROUNDS = 3  # a label that has stood this long is taken for the group's
+_MAX_HOPS = const(254)
+_SETTLING_ROUNDS = const(3)  # a label that has stood this long is taken for the group's
 MIN_REPORT_BYTES = 48
 
 
@@ -50,9 +50,7 @@ class Survey:
         self._label_round = round_
         self.neighbours.forget_unheard(2 * self.settings.survey_rounds)
         for link in self.neighbours.links.values():
-            link.used = link.covered = False
-            link.label = 0
-            link.advert = b""
+            link.restart()
         self.plan.apply(epoch)
         self.bearings.restart()
         # A changed plan may name a file that this node lacks. Any mix of algorithms still finds the mean.

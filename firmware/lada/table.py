@@ -2,6 +2,7 @@
 
 import struct
 
+from . import const
 from .frame import HANDLE_BYTES
 from .neighbours import LAST_HANDLE
 
@@ -11,8 +12,9 @@ SELF = 0  # no node has this handle
 MAX_WEIGHT = 0xFFFF  # of an edge to a neighbour; an edge to SELF is not sent and may weigh more
 
 PAGE_BYTES = 120  # what a data frame has left
-_RANGE_BYTES = 2 * HANDLE_BYTES
-_EDGE_BYTES = 3
+_RANGE_BYTES = const(8)  # the first and last handle
+_EDGE = ">BH"  # source << 4 | target, weight
+_EDGE_BYTES = const(3)
 
 
 def opposite(direction: int) -> int:
@@ -29,7 +31,9 @@ class Table:
     def __init__(self, width: int = 4, banks: int = 1) -> None:
         self.width = width
         self.banks = banks
-        self.edges: dict[int, list[tuple[int, int, int]]] = {}  # handle -> (source, target, weight)
+        self.entries: dict[int, bytes] = {}  # handle -> its edges, packed as on the air to save memory
+        self.loops: list[tuple[int, int, int]] = []  # the edges to SELF
+        self.weights = [0] * (width * banks)  # the sum of those that leave each state
         self.core = 0  # the bank that turns, and that gives the estimate
         self.turn = 0  # of FRACTION: the paper's p, half to each side
         self.reverse = 0  # of FRACTION: to the opposite state
@@ -42,32 +46,31 @@ class Table:
 
     def join(self, handle: int) -> None:
         """List a node with no mass for it. Mass crosses a link only if both ends list each other."""
-        if handle not in self.edges:
-            self.edges[handle] = []
+        if handle != SELF and handle not in self.entries:
+            self.entries[handle] = b""
 
     def add(self, source: int, handle: int, target: int, weight: int = 1) -> None:
-        self.join(handle)
-        edges = self.edges[handle]
-        for index, edge in enumerate(edges):
-            if edge[0] == source and edge[1] == target:
-                edges[index] = (source, target, edge[2] + weight)
-                return
-        edges.append((source, target, weight))
+        self.weights[source] += weight
+        if handle == SELF:
+            self.loops.append((source, target, weight))
+            return
+        weights = {source << 4 | target: weight}
+        for edge in self.edges(handle):
+            route = edge[0] << 4 | edge[1]
+            weights[route] = weights.get(route, 0) + edge[2]
+        assert 0 < weight <= max(weights.values()) <= MAX_WEIGHT
+        self.entries[handle] = b"".join([struct.pack(_EDGE, route, weights[route]) for route in sorted(weights)])
 
-    def weights(self) -> "list[int]":
-        """The sum of the weights that leave each state."""
-        sums = [0] * (self.width * self.banks)
-        for edges in self.edges.values():
-            for source, _, weight in edges:
-                sums[source] += weight
-        return sums
+    def edges(self, handle: int) -> "list[tuple[int, int, int]]":
+        """(Source, target, weight) for each edge to a neighbour."""
+        entry = self.entries.get(handle, b"")
+        return _read_edges(entry, 0, len(entry))
 
     def bounce(self) -> None:
         """Send each direction that nobody serves into the opposite one, as at the grid's border."""
-        sums = self.weights()
         base = self.core * self.width
         for direction in DIRECTIONS:
-            if not sums[base + direction]:
+            if not self.weights[base + direction]:
                 self.add(base + direction, SELF, base + opposite(direction))
 
     def refused_target(self, source: int) -> int:
@@ -78,13 +81,8 @@ class Table:
         """The table as the neighbours get it. A page names the handles that it spans."""
         pages = []
         first, entries = 0, b""
-        for handle in sorted(self.edges):
-            if handle == SELF:
-                continue
-            entry = struct.pack(">IB", handle, len(self.edges[handle]))
-            for source, target, weight in self.edges[handle]:
-                assert 0 < weight <= MAX_WEIGHT
-                entry += struct.pack(">BH", source << 4 | target, weight)
+        for handle in sorted(self.entries):
+            entry = struct.pack(">IB", handle, len(self.entries[handle]) // _EDGE_BYTES) + self.entries[handle]
             if _RANGE_BYTES + len(entries) + len(entry) > PAGE_BYTES:
                 pages.append(struct.pack(">II", first, handle - 1) + entries)
                 first, entries = handle, b""
@@ -105,7 +103,11 @@ def read_entry(frame: bytes, at: int, end: int, handle: int) -> "list[tuple[int,
         listed, count = struct.unpack_from(">IB", frame, at)
         at += HANDLE_BYTES + 1
         if listed == handle:
-            routes = [struct.unpack_from(">BH", frame, at + n * _EDGE_BYTES) for n in range(count)]
-            return [(route >> 4, route & 15, weight) for route, weight in routes]
+            return _read_edges(frame, at, at + count * _EDGE_BYTES)
         at += count * _EDGE_BYTES
     return None
+
+
+def _read_edges(data: bytes, start: int, end: int) -> "list[tuple[int, int, int]]":
+    routes = [struct.unpack_from(_EDGE, data, at) for at in range(start, end, _EDGE_BYTES)]
+    return [(route >> 4, route & 15, weight) for route, weight in routes]

@@ -11,7 +11,7 @@ the links in use are two-way, and no node can swallow mass that it will never pa
 
 from .mass import MASS_BYTES, MASS_MASK, portion
 from .settings import FRACTION
-from .table import SELF, Table
+from .table import Table
 
 
 class Channel:
@@ -21,7 +21,7 @@ class Channel:
         self.handle = handle
         self.agreed = False  # its table lists this node too
         self.bank = -1  # of the neighbour's, that feeds this node; -1 if none does
-        self.inlets: list[list[int]] = []  # [place in the frame, target, weight, last total]
+        self.inlets: list[int] = []  # for each edge: place in the frame, target, weight, last total. Flat, for memory
         self.heard_round = 0
         self.wave = 0  # the rest is for stopping.py
         self.cost = 0
@@ -35,10 +35,9 @@ class Transport:
         self.held = [mass // table.width] * table.width + [0] * (states - table.width)
         self.arrived = [0] * states  # and not yet free to be sent on
         self.totals = [0] * states
-        self.channels = {handle: Channel(handle) for handle in table.edges if handle != SELF}
+        self.channels = {handle: Channel(handle) for handle in table.entries}
         self.unagreed = len(self.channels)
-        self._weights = table.weights()
-        self._loops = list(table.edges.get(SELF, ()))
+        self._loops = list(table.loops)
 
     def agree(self, channel: Channel, edges: "list[tuple[int, int, int]]", width: int) -> None:
         """The neighbour's table, of that width, has these edges for this node."""
@@ -47,24 +46,24 @@ class Transport:
         for source, target, weight in edges:
             channel.bank = source // width
             # Tables of different shapes meet while a change of algorithm spreads.
-            channel.inlets.append([source % width * MASS_BYTES, target % len(self.held), weight, 0])
+            channel.inlets = channel.inlets + [source % width * MASS_BYTES, target % len(self.held), weight, 0]
 
     def refuse(self, channel: Channel) -> None:
         """The neighbour's table lacks this node: take back all that was meant for it, now and later."""
         del self.channels[channel.handle]
         self.unagreed -= 1
-        for source, _, weight in self.table.edges[channel.handle]:
+        for source, _, weight in self.table.edges(channel.handle):
             target = self.table.refused_target(source)
             self.arrived[target] += self.totals[source] * weight
             self._loops.append((source, target, weight))
 
     def collect(self, channel: Channel, frame: bytes, at: int) -> None:
-        arrived = self.arrived
-        for inlet in channel.inlets:
-            place, target, weight, last = inlet
-            place += at
-            inlet[3] = total = int.from_bytes(frame[place : place + MASS_BYTES], "big")
-            arrived[target] += ((total - last) & MASS_MASK) * weight
+        arrived, inlets = self.arrived, channel.inlets
+        for edge in range(0, len(inlets), 4):
+            place = at + inlets[edge]
+            total = int.from_bytes(frame[place : place + MASS_BYTES], "big")
+            arrived[inlets[edge + 1]] += ((total - inlets[edge + 3]) & MASS_MASK) * inlets[edge + 2]
+            inlets[edge + 3] = total
 
     def release(self) -> None:
         """Make what has arrived free to be sent on."""
@@ -81,7 +80,7 @@ class Transport:
             self._turn(base)
         units = [0] * len(held)
         for state in range(base, base + table.width):
-            weight = self._weights[state]
+            weight = table.weights[state]
             if weight:
                 units[state] = unit = portion(held[state], 1, weight)
                 held[state] -= unit * weight

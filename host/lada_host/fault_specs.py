@@ -107,12 +107,7 @@ def _parse(text: str, epochs: int) -> Spec:
     if kind not in FORMS:
         raise InputError(f"{where}: there is no fault {kind!r}; {nearest(kind, list(FORMS))}")
     form, match = FORMS[kind], _GRAMMAR.fullmatch(rest.strip())
-    if (
-        not match
-        or bool(match[6]) != ("=" in form)
-        or bool(match[3]) != (_AT in form)
-        or (match[4] and "[" not in form)
-    ):
+    if not match or (bool(match[3]), bool(match[6])) != (_AT in form, "=" in form) or (match[4] and "[" not in form):
         raise InputError(f"{where}: write {form}")
     end = Moment(int(match[4]), int(match[5] or 0)) if match[4] else None
     spec = Spec(where, kind, match[1], Moment(int(match[2]), int(match[3] or 0)), end, match[6] or "")

@@ -113,7 +113,7 @@ def expected_links(network: Network, conditions: Conditions) -> LinkTable:
 
 def antennas_for(network: Network, protocol: Protocol, conditions: Conditions) -> Antennas | None:
     mounting = mounting_for(network, protocol, conditions)
-    return mounting and Antennas(mounting, conditions.seed)
+    return Antennas(mounting, conditions.seed) if mounting else None
 
 
 def gradient(network: Network, table: LinkTable) -> np.ndarray:

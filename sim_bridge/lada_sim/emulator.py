@@ -49,7 +49,7 @@ class Emulator:
     def __init__(self, scenario: Scenario, fleet: Fleet, on_line: Callable[[str], None]) -> None:
         self.scenario = scenario
         self.fleet = fleet
-        self.antennas = scenario.mounting and Antennas(scenario.mounting, scenario.seed)
+        self.antennas = Antennas(scenario.mounting, scenario.seed) if scenario.mounting else None
         self.air = Air(scenario.links, scenario.channel, scenario.seed, self.antennas)
         self.links = scenario.links  # as they would be with no hindrance
         self.hindrances: list[Hindrance] = []
@@ -61,9 +61,8 @@ class Emulator:
         self._on_line = on_line
         self._events: list[tuple[int, int, Callable[[Any], None], Any]] = []
         self._order = itertools.count()  # events at one instant keep their order
-        due: list[tuple[Moment, Callable[[Emulator], None]]] = [
-            (fault.start, fault.strike) for fault in scenario.faults
-        ]
+        due: list[tuple[Moment, Callable[[Emulator], None]]] = []
+        due += [(fault.start, fault.strike) for fault in scenario.faults]
         due += [(fault.end, fault.lift) for fault in scenario.faults if fault.end]
         self._due = sorted(due, key=lambda entry: entry[0])[::-1]
         self._latest_epoch = 0

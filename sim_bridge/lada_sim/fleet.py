@@ -15,6 +15,7 @@ from lada.transport import Transport
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     # frame, deadline, epoch, round, antenna, trace lines
@@ -49,10 +50,13 @@ class Fleet:
             readings = self._readings[index]
             return readings[max(0, min(epochs_between(epoch, settings.first_epoch), len(readings) - 1))]
 
-        node = self.nodes[index] = Node(settings, boot, now_ms, Dice(seed).below, sensor)
+        node = self.nodes[index] = Node(settings, boot, now_ms, self.random_source(index, seed), sensor)
         node.journal.trace.say("boot", "emulated")
         self._deadlines_ms[index] = node.deadline_ms
         return node.deadline_ms
+
+    def random_source(self, index: int, seed: int) -> "Callable[[int], int]":
+        return Dice(seed).below
 
     def set_readings(self, index: int, readings: "list[int | None]") -> None:
         """What the node's sensor gives in each epoch; the last one repeats."""
@@ -100,9 +104,12 @@ class Fleet:
 
 
 def _ledger(handle: int, index: int, transport: Transport) -> "Ledger":
-    edges, channels = transport.table.edges, transport.channels
-    sent = [(to, [(weight, transport.totals[source]) for source, _, weight in edges[to]]) for to in channels]
-    collected = [(source, [inlet[3] for inlet in channels[source].inlets]) for source in channels]
+    table, channels = transport.table, transport.channels
+    sent = [(to, [(weight, transport.totals[source]) for source, _, weight in table.edges(to)]) for to in channels]
+    collected = [
+        (source, [channel.inlets[at] for at in range(3, len(channel.inlets), 4)])
+        for source, channel in channels.items()
+    ]
     return index, handle, sum(transport.held) + sum(transport.arrived), sent, collected
 
 

@@ -5,15 +5,16 @@ Progress is its offset along that direction over the mean neighbour distance, an
 delivery ratio. The floor lets nodes at one spot mix.
 """
 
+from .. import const
 from ..compass import length
 from ..neighbours import Link
 from ..settings import FRACTION
 from ..table import DIRECTIONS, Table
 from . import Algorithm
 
-_ONE = 64  # progress is counted in 64ths
+_ONE = const(64)  # progress is counted in 64ths
 _FLOOR = _ONE**3 // 50
-_TOP_WEIGHT = 255  # small weights leave small remainders
+_TOP_WEIGHT = const(255)  # small weights leave small remainders
 _TURN_HOPS = FRACTION * 18 // 10  # p x span
 _MAX_TURN = FRACTION * 6 // 10
 

@@ -31,6 +31,9 @@ class Bearings:
     def settle(self) -> None:
         """The survey has ended."""
 
+    def release(self) -> None:
+        """The table is fixed: let go of what the next survey will bring again."""
+
     def offset(self, link: Link) -> "tuple[int, int]":
         """The neighbour's place relative to this node, in any one unit; (0, 0) if unknown."""
         raise NotImplementedError

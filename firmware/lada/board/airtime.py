@@ -1,11 +1,12 @@
 """How long a frame holds the channel, and how often the law lets a node send. The host plans with the same sums."""
 
+from .. import const
 from ..clock import ticks_between
 
 PPM = 1_000_000
 LORA_MARGIN_MS = 25  # of a slot: clock error, a late wake-up, and turning the radio round
 _HOUR_US = 3_600_000_000
-_BURST_FRAMES = 2  # a late slot of one round, then an early slot of the next
+_BURST_FRAMES = const(2)  # a late slot of one round, then an early slot of the next
 
 
 def espnow_us(frame_bytes: int) -> int:

@@ -2,7 +2,7 @@
 
 All that they call beyond MicroPython's portable modules, which is what a stand-in must provide:
 
-system      time.ticks_ms, sleep_ms; os.urandom; _thread; machine.unique_id, reset, reset_cause (and any
+system      time.ticks_ms, sleep_ms, sleep_us; os.urandom; _thread; machine.unique_id, reset, reset_cause (and any
             of the constants *_RESET), WDT(timeout=).feed, Pin(n, Pin.OUT).value(v), lightsleep(ms)
 console     select.poll on sys.stdin; sys.stdin.buffer.read(1); sys.stdout.write
 esp_now     network.WLAN(network.STA_IF or AP_IF): active(flag), config(channel=), config(txpower=)
@@ -13,7 +13,7 @@ lora_radio  machine.SPI, Pin; micropython-lib's lora.SX1276 or SX1262, through t
 wifi        network.WLAN(network.STA_IF): active, connect(ssid, password), disconnect, isconnected, status,
             config(reconnects=), config(pm=WLAN.PM_NONE), config(channel=), config("channel");
             network.STAT_WRONG_PASSWORD, STAT_NO_AP_FOUND
-tcp         socket (non-blocking), select.poll; for TLS also tls.SSLContext and machine.RTC().datetime
+tcp         socket (non-blocking), select.poll; for TLS also tls.SSLContext, time.gmtime and machine.RTC().datetime
 sensors     esp32.mcu_temperature or raw_temperature; machine.ADC(pin).read_u16, read_uv;
             onewire.OneWire; ds18x20.DS18X20: scan, convert_temp, read_temp
 """

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lada.mass import ESTIMATE_UNITS
-from lada.trace import FIELDS
+from lada.trace_fields import FIELDS
 
 from .record import Record
 
@@ -67,7 +67,7 @@ class Life(NamedTuple):
 
 @dataclass
 class Part:
-    """One life's part in one epoch. The dictionaries are records' fields, as in `lada.trace.FIELDS`."""
+    """One life's part in one epoch. The dictionaries are records' fields, as in `lada.trace_fields`."""
 
     life: Life
     start: dict[str, Any] | None = None
