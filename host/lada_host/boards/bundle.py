@@ -1,0 +1,66 @@
+"""The files that go onto every board, by their paths there."""
+
+import importlib.util
+import subprocess
+import tempfile
+from pathlib import Path
+
+import mpy_cross  # type: ignore[import-untyped, unused-ignore]
+
+import lada
+
+from ..errors import InputError, RunError
+
+MAIN, APP, SETTINGS, PACKAGE = "/main.py", "/app.py", "/settings.json", "/lada"
+MPY_VERSION = 6
+
+_SOURCES = Path(lada.__file__).parent
+_MAX_APP_BYTES = 256 * 1024
+
+
+def firmware_files(app: Path | None = None) -> dict[str, bytes]:
+    """The package as bytecode, which suits every chip, with main.py and the user's app.py as source."""
+    files = {APP: _app_source(app)} if app else {}
+    for source in sorted(_SOURCES.rglob("*.py")):
+        name = source.relative_to(_SOURCES.parent).as_posix()
+        try:
+            files[f"/{name.removesuffix('.py')}.mpy"] = _compiled(source.read_bytes(), name)
+        except SyntaxError as error:
+            raise RunError(f"{source}: MicroPython cannot compile it: {error}") from None
+    return files | {MAIN: main_source().read_bytes()}
+
+
+def main_source() -> Path:
+    """Inside the package in a wheel, and beside it in a checkout."""
+    shipped = _SOURCES / "_main.py.txt"
+    return shipped if shipped.is_file() else _SOURCES.parent / "main.py"
+
+
+def _app_source(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_MAX_APP_BYTES + 1)
+        if len(data) > _MAX_APP_BYTES:
+            raise InputError(f"{path}: too large for a board to compile")
+        # MicroPython knows neither byte-order marks nor other encodings than UTF-8.
+        is_utf16 = data.startswith((b"\xff\xfe", b"\xfe\xff"))
+        source = (data.decode("utf-16") if is_utf16 else importlib.util.decode_source(data)).encode()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except (SyntaxError, UnicodeError):
+        raise InputError(f"{path}: not UTF-8 text; save it as UTF-8") from None
+    try:
+        _compiled(source, "app.py")
+    except SyntaxError as error:
+        raise InputError(f"{path}: MicroPython cannot compile it: {error}") from None
+    return source
+
+
+def _compiled(source: bytes, name: str) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "in.py").write_bytes(source)
+        process = mpy_cross.run("-s", name, "in.py", cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+        said = process.communicate()[0].decode(errors="replace")
+        if process.returncode:
+            raise SyntaxError(": ".join(line.rpartition('", ')[2] for line in said.splitlines()[-2:]))
+        return Path(folder, "in.mpy").read_bytes()

@@ -1,0 +1,88 @@
+"""Making one board's files equal to a given set, so that a cut at any moment does no harm.
+
+main.py goes first and comes back last. A board that is half flashed therefore runs nothing, and after
+a reset has no watchdog to break the upload. Only files whose hash is wrong are sent, so running the
+command again carries on where it stopped.
+"""
+
+import base64
+import hashlib
+from collections.abc import Iterator
+
+from ..errors import RunError
+from ..runs.record import parse_line
+from .bundle import APP, MAIN, PACKAGE, SETTINGS
+from .remote import Board, Description, Interrupted
+
+OWNED = (MAIN, APP, SETTINGS, PACKAGE)  # all else on a board is left alone, the log and the boot counter too
+
+_BLOCK_BYTES = 3072  # what a board compiles at once is a few times this
+_COMPLAINT = b"lada: cannot start: "
+
+
+def install(board: Board, found: Description, files: dict[str, bytes]) -> tuple[int, list[str]]:
+    """Gives the number of files that had to be sent, and the names under which the user's own were kept."""
+    wanted = {path: hashlib.sha256(data).hexdigest() for path, data in files.items()}
+    expected = f"expect({found.hardware_id!r})"
+
+    def stale(now: Description) -> list[str]:
+        return [path for path in now.hashes if path not in wanted and path != APP]
+
+    def wrong(now: Description) -> list[str]:
+        return sorted((path for path in wanted if now.hashes.get(path) != wanted[path]), key=lambda path: path == MAIN)
+
+    def clear_the_way() -> list[str]:
+        now = board.describe(*OWNED)
+        calls = [expected]
+        if APP in now.hashes and not any(path.startswith(PACKAGE + "/") for path in now.hashes):
+            calls.append(f"set_aside({APP!r})")  # it was written for some other firmware
+        if MAIN in now.hashes:
+            calls.append(f"{'remove' if now.hashes[MAIN] == wanted[MAIN] else 'set_aside'}({MAIN!r})")
+        kept = board.run("\n".join(calls))
+        board.restart()
+        return kept
+
+    def upload() -> None:
+        now = board.describe(*OWNED)
+        scripts = ["\n".join([expected, *(f"remove({path!r})" for path in stale(now))])]
+        for path in wrong(now):
+            scripts += _upload_scripts(path, files[path], wanted[path])
+        now = Description(**board.run(*scripts, f"describe(*{OWNED!r})")[-1])
+        if differing := wrong(now) + stale(now):
+            raise Interrupted(f"{differing[0]} does not match its hash")
+
+    if not wrong(found) and not stale(found):
+        return 0, []
+    kept = board.attempt(clear_the_way) if MAIN in found.hashes or APP in found.hashes else []
+    board.attempt(upload)
+    return len(wrong(found)), kept
+
+
+def start(board: Board, hardware_id: str, network: int, address: int, boot_window_s: float) -> None:
+    """Reset the board, and wait until it says that it is this node."""
+    words = {f"network={network}", f"hardware={hardware_id}"}
+    last = b""
+    board.attempt(lambda: None)  # a watchdog may have restarted it since
+    for line in board.restart_and_listen(boot_window_s + board.wait_s):
+        record = parse_line(line)
+        if record and record.kind == "boot" and record.address == address and words <= set(record.body.split()):
+            return
+        if _COMPLAINT in line:
+            raise RunError(f"{board.port}: flashed, but the node cannot start: {_text(line.partition(_COMPLAINT)[2])}")
+        if line.strip() and not line.startswith((b">>>", b"MicroPython", b"Type ", b"Use ")):
+            last = line
+    said = f"its last words were `{_text(last)}`" if last else "it said nothing"
+    raise RunError(
+        f"{board.port}: flashed, but the node did not announce itself; {said}. Watch it with `mpremote repl`"
+    )
+
+
+def _upload_scripts(path: str, data: bytes, sha256: str) -> Iterator[str]:
+    starts = range(0, len(data) or 1, _BLOCK_BYTES)
+    for at in starts:
+        script = f"append({at == 0}, {base64.b64encode(data[at : at + _BLOCK_BYTES]).decode()!r})"
+        yield script + (f"\ninstall({path!r}, {sha256!r})" if at == starts[-1] else "")
+
+
+def _text(line: bytes) -> str:
+    return "".join(chr(byte) if 32 <= byte < 127 else "?" for byte in line.strip()[:300])

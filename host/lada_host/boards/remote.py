@@ -1,0 +1,180 @@
+"""A board at the end of a serial port: stop it, run code on it through mpremote, and restart it."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import serial
+from serial.tools.list_ports import comports
+
+from ..collect.ports import PortMissing, open_port
+from ..errors import RunError
+
+Outcome = TypeVar("Outcome")
+
+_ATTEMPTS = 3
+_KNOCK_S = 0.5  # between two Ctrl-Cs: a node needs a moment to write out its log
+_ON_BOARD = Path(__file__).with_name("on_board.py")
+_WRITE_IMAGE = "download MicroPython for its chip from micropython.org and give it as --image FILE.bin"
+_WHY_NO_PROMPT = {
+    b"filesystem appears to be corrupted": "its file system is corrupt; flash it again with --image FILE.bin --erase",
+    b"waiting for download": "it is waiting in its bootloader; press its reset button, or " + _WRITE_IMAGE,
+}
+
+
+class Interrupted(RunError):
+    """The board stopped answering part way, as when it reboots. Another attempt may succeed."""
+
+
+@dataclass(frozen=True)
+class Description:
+    hardware_id: str
+    platform: str
+    version: list[int]  # of MicroPython
+    mpy_version: int
+    network: int  # in its settings; -1 if it has none
+    address: int
+    hashes: dict[str, str]  # by path
+
+
+class Board:
+    """`wait_s` is how long it may stay silent."""
+
+    def __init__(self, port: str, wait_s: float) -> None:
+        self.port = port
+        self.wait_s = wait_s
+        self._resets = 0
+        # A board with native USB leaves at a reset and may return under another name, but in the same socket.
+        device = os.path.realpath(port) if os.path.exists(port) else port
+        self._usb_socket = next((found.location for found in comports() if found.device == device), None)
+
+    @property
+    def device(self) -> str:
+        """The port's present name."""
+        if self._resets and self._usb_socket:
+            return next((found.device for found in comports() if found.location == self._usb_socket), self.port)
+        return self.port
+
+    def expect_reset(self) -> None:
+        """From now on the port may be gone for a while."""
+        self._resets += 1
+
+    def attempt(self, job: Callable[[], Outcome]) -> Outcome:
+        """Stop the board and do a job, from the start again if it is interrupted."""
+        for _ in range(_ATTEMPTS):
+            try:
+                self._stop()
+                return job()
+            except Interrupted as error:
+                self.expect_reset()
+                cause = error
+        raise RunError(
+            f"{self.port}: gave up after {_ATTEMPTS} attempts ({cause}); "
+            "check the cable and the power supply, then run the command again"
+        )
+
+    def describe(self, *paths: str) -> Description:
+        return Description(**self.run(f"describe(*{paths!r})")[-1])
+
+    def run(self, *scripts: str) -> list[Any]:
+        """Run calls of `on_board`'s functions on a stopped board, and give what they reported."""
+        # In files, in a folder that only the owner can read: a script may hold the key, and arguments are public.
+        with tempfile.TemporaryDirectory(prefix="lada-") as folder:
+            # mpremote reads a pty much faster if it is given its true name.
+            device = os.path.realpath(self.device) if os.path.exists(self.device) else self.device
+            command = [sys.executable, "-m", "mpremote", "connect", f"port:{device}", "+", "run", str(_ON_BOARD)]
+            for number, script in enumerate(scripts):
+                Path(folder, str(number)).write_text(script, "utf-8")
+                command += ["+", "run", str(number)]
+            succeeded, lines = run_tool(command, Path(folder), self.wait_s)
+        if succeeded:
+            with suppress(ValueError):
+                return [json.loads(line[2:]) for line in lines if line.startswith("= ")]
+        last = lines[-1] if lines and not succeeded else "its answer was garbled"
+        if "ENOSPC" in last or last == "OSError: 28":
+            raise RunError(f"{self.port}: the board's flash is full; remove files with `mpremote rm`, and run again")
+        raise Interrupted(last[:200])
+
+    def restart(self) -> None:
+        """Reset a stopped board, which disarms its watchdog and runs its main.py."""
+        with self._opened() as port:
+            self._reset(port)
+
+    def restart_and_listen(self, listen_s: float) -> Iterator[bytes]:
+        """The lines that the board prints after a reset."""
+        end_s, pending, was_reset = time.monotonic() + listen_s, b"", False
+        while time.monotonic() < end_s:
+            with suppress(OSError), self._opened() as port:
+                if not was_reset:
+                    was_reset = True
+                    self._reset(port)
+                while time.monotonic() < end_s:
+                    *lines, pending = (pending[-1000:] + port.read(port.in_waiting or 1)).split(b"\n")
+                    yield from lines
+
+    def _reset(self, port: serial.Serial) -> None:
+        self.expect_reset()
+        with suppress(OSError):  # the port may go at once
+            port.write(b"\r\x02import machine; machine.reset()\r")
+            port.timeout = self.wait_s
+            port.read_until(b"machine.reset()")  # the echo; a Ctrl-C sent before it would cancel the line
+            port.timeout = 0.2
+
+    def _stop(self) -> None:
+        """Knock until there is a prompt. mpremote knocks only once, which a board that is booting misses."""
+        end_s, heard = time.monotonic() + self.wait_s, b""
+        while time.monotonic() < end_s:
+            with suppress(OSError), self._opened() as port:
+                knock_s = 0.0
+                while time.monotonic() < end_s:
+                    if time.monotonic() >= knock_s:
+                        knock_s = time.monotonic() + _KNOCK_S
+                        port.write(b"\x03\x02")  # stop, and print the banner
+                    heard = heard[-4000:] + port.read(port.in_waiting or 1)
+                    if b"\nMicroPython " in heard and heard.endswith(b">>> "):
+                        return
+        why = next((why for sign, why in _WHY_NO_PROMPT.items() if sign in heard), f"check the port, or {_WRITE_IMAGE}")
+        raise RunError(f"{self.port}: no MicroPython answers on this board: {why}")
+
+    @contextmanager
+    def _opened(self) -> Iterator[serial.Serial]:
+        end_s = time.monotonic() + (self.wait_s if self._resets else 0)
+        with ExitStack() as stack:
+            while True:
+                try:
+                    port = stack.enter_context(open_port(self.device))
+                    break
+                except (PortMissing, RunError):  # a port that has just returned may lack its permissions
+                    if time.monotonic() >= end_s:
+                        raise
+                    time.sleep(0.1)
+            yield port
+
+
+def run_tool(command: list[str], folder: Path, silence_s: float) -> tuple[bool, list[str]]:
+    """Whether it succeeded, and its lines. It is ended if it falls silent: mpremote can wait for ever."""
+    with (
+        tempfile.TemporaryFile() as output,
+        subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL, stdout=output, stderr=output) as process,
+    ):
+        try:
+            size = -1
+            while process.poll() is None:
+                if size < (size := os.fstat(output.fileno()).st_size):
+                    end_s = time.monotonic() + silence_s
+                elif time.monotonic() > end_s:
+                    return False, [f"the board was silent for {silence_s:g} s"]
+                time.sleep(0.02)
+        finally:
+            process.kill()
+        output.seek(0)
+        lines = output.read().decode(errors="replace").splitlines()
+        return process.returncode == 0, [line.strip() for line in lines if line.strip()]

@@ -1,0 +1,164 @@
+"""A deployment as virtual boards, each with a serial port in a folder."""
+
+import hashlib
+import os
+import random
+import re
+import shutil
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from lada_sim.air import Channel
+from lada_sim.engines import EngineError
+
+from ..deployment import Deployment
+from ..errors import InputError, RunError
+from ..simulation import antennas_for, expected_links, gradient
+
+if TYPE_CHECKING:
+    from lada_sim.testbed.board import Hardware
+
+MAX_BOARDS = 200  # each is a process and four file descriptors, of the usual 1,024
+
+_LOCK = ".lada-testbed"
+_NAME_BYTES = 200
+_UNSAFE = re.compile(r"^\.|[/%\x00-\x1f]")
+_PTY = re.compile(r"/dev/(pts/|ttys)\d+")
+
+
+def port_name(node: str) -> str:
+    """The node's id, with %-escapes where that would be a path or a hidden file."""
+    name = _UNSAFE.sub(lambda match: f"%{ord(match[0]):02X}", node)
+    if len(name.encode()) <= _NAME_BYTES:
+        return name
+    return name.encode()[:_NAME_BYTES].decode(errors="ignore") + "%-" + virtual_hardware_id(node)
+
+
+def virtual_hardware_id(node: str) -> str:
+    """A locally administered MAC address, which no real board has."""
+    return "02" + hashlib.sha256(node.encode()).hexdigest()[:10]
+
+
+def ports_in(folder: Path, deployment: Deployment) -> list[str]:
+    """Of a running testbed. A killed one leaves links to ptys that may since have become someone's terminal."""
+    if sys.platform != "win32" and (folder / _LOCK).is_file():
+        with _lock(folder) as was_free:
+            ports = [folder / port_name(node) for node in deployment.ids]
+            if not was_free and (ports := [port for port in ports if port.is_symlink()]):
+                return [str(port) for port in ports]
+    raise InputError(f"--dir {folder}: no testbed of {deployment.path} is ready there; start one with `lada testbed`")
+
+
+def run_virtual_boards(
+    deployment: Deployment,
+    folder: Path,
+    speed: float,
+    on_ready: Callable[[], None],
+    should_stop: Callable[[], bool],
+) -> None:
+    if sys.platform == "win32":
+        raise RunError("the testbed needs ptys, which Windows lacks; run it under WSL")
+    from lada_sim.testbed.bench import run_testbed
+    from lada_sim.testbed.live_air import LiveAir
+
+    hardware = _hardware(deployment)
+    network, conditions = deployment.network, deployment.conditions
+    air = LiveAir(
+        expected_links(network, conditions),
+        Channel(not conditions.ideal, conditions.loss, fading_db=0.0 if conditions.ideal else 2.0),
+        conditions.seed,
+        speed,
+        antennas_for(network, deployment.protocol, conditions),
+        () if conditions.ideal else network.changes,
+    )
+    with _port_folder(folder, deployment.ids) as links:
+
+        def link_ports(ports: list[Path]) -> None:
+            for link, port in zip(links, ports, strict=True):
+                link.symlink_to(port)
+            on_ready()
+
+        try:
+            run_testbed(hardware, air, link_ports, should_stop, folder)
+        except EngineError as error:
+            raise RunError(str(error)) from None
+        except OSError as error:
+            raise RunError(f"the testbed cannot go on: {error}") from None
+
+
+def _hardware(deployment: Deployment) -> "list[Hardware]":
+    from lada_sim.testbed.board import AccessPoint, Hardware
+
+    if len(deployment.ids) > MAX_BOARDS:
+        raise InputError(f"{deployment.path}: the testbed runs {MAX_BOARDS} boards at most; `lada sim` takes more")
+    if deployment.radio.kind != "espnow":
+        raise InputError(f"{deployment.path}: virtual boards have only ESP-NOW; try a LoRa deployment with `lada sim`")
+    network, conditions, wifi = deployment.network, deployment.conditions, deployment.wifi
+    readings = gradient(network, expected_links(network, conditions)).tolist()
+    values = network.readings.values if network.readings else {}
+    dice, drift_ppm = random.Random(conditions.seed), 0.0 if conditions.ideal else conditions.drift_ppm
+    access_point = AccessPoint(wifi.ssid, deployment.secrets.wifi_password, deployment.radio.channel) if wifi else None
+    return [
+        Hardware(
+            deployment.hardware_ids.get(node, virtual_hardware_id(node)),
+            default if (value := values.get(node, [None])[0]) is None else value,
+            dice.uniform(-drift_ppm, drift_ppm),
+            deployment.antennas.pins if deployment.antennas else (),
+            access_point,
+        )
+        for node, default in zip(deployment.ids, readings, strict=True)
+    ]
+
+
+@contextmanager
+def _port_folder(folder: Path, ids: list[str]) -> Iterator[list[Path]]:
+    """Gives the free names for the ports, and clears them afterwards."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"--dir {folder}: cannot be made a folder: {error.strerror}") from None
+    with _lock(folder) as was_free:
+        if not was_free:
+            raise RunError(f"--dir {folder}: another testbed is running there; stop it, or choose another folder")
+        links = [folder / port_name(node) for node in ids]
+        if taken := [link for link in links if os.path.lexists(link) and not _is_port(link)]:
+            raise InputError(f"{taken[0]}: already exists, and a board's port would go there; choose another --dir")
+        for left_over in folder.glob(".lada-flash-*"):  # by a testbed that was killed
+            shutil.rmtree(left_over, ignore_errors=True)
+        _remove_ports(links)
+        try:
+            yield links
+        finally:
+            _remove_ports(links)
+
+
+def _is_port(link: Path) -> bool:
+    return link.is_symlink() and bool(_PTY.fullmatch(os.readlink(link)))
+
+
+def _remove_ports(links: list[Path]) -> None:
+    for link in filter(_is_port, links):
+        link.unlink()
+
+
+@contextmanager
+def _lock(folder: Path) -> Iterator[bool]:
+    """Whether the lock was free. It is on a file, because saving a deployment file locks the folder itself."""
+    import fcntl
+
+    try:
+        descriptor = os.open(folder / _LOCK, os.O_RDONLY | os.O_CREAT | os.O_NOFOLLOW, 0o644)
+    except OSError as error:
+        raise InputError(f"--dir {folder}: cannot be used: {error.strerror}") from None
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            was_free = True
+        except BlockingIOError:
+            was_free = False
+        yield was_free
+    finally:
+        os.close(descriptor)

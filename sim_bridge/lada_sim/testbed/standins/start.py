@@ -1,0 +1,38 @@
+"""What an ESP32 does between a reset and its prompt."""
+
+import builtins
+import os
+import random
+import sys
+
+import vfs
+
+from . import clock, espnow, machine, network, system, thermometers, wire, world
+
+
+def boot(main_globals: dict) -> None:
+    random.seed(int.from_bytes(os.urandom(4), "little"))
+    _mount(world.SETUP["folder"])
+    sys.path[:] = ["", "/lib"]
+    sys.modules.update(system.MODULES)
+    sys.modules.update(thermometers.MODULES)
+    sys.modules.update(time=clock.module, machine=machine, network=network, espnow=espnow)
+    builtins.print = system.uart_print
+    world.tell(wire.STARTED)
+    # A soft reset from the raw REPL skips main.py.
+    for script in ("boot.py",) if world.SETUP["raw_repl"] else ("boot.py", "main.py"):
+        if script in os.listdir():
+            try:
+                builtins.execfile(script, main_globals)
+            except SystemExit:
+                machine.soft_reset()
+
+
+def _mount(folder: str) -> None:
+    def rename(old: str, new: str) -> None:
+        """Up to 1.28, VfsPosix with a root builds both paths in one buffer, and so renames `new` to itself."""
+        vfs.VfsPosix().rename(*[folder + path if path.startswith("/") else path for path in (old, new)])
+
+    vfs.umount("/")
+    vfs.mount(world.Overlay(vfs.VfsPosix(folder), rename=rename), "/")
+    os.chdir("/")
