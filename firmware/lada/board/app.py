@@ -1,0 +1,73 @@
+"""The user's /app.py. Its functions run in a thread, one at a time, so that a slow one never costs a slot.
+
+It may define any of `read()`, `on_certified(epoch, estimate, low, high)` and `on_not_certified(epoch, reason)`.
+"""
+
+from .. import const
+from ..drivers.system import Job
+from ..journal import Result
+from ..mass import ESTIMATE_UNITS
+from .outbox import Notes, describe
+from .sampler import Sensor
+
+_FLOAT_ERROR = 1e-6  # relative; a board's floats have 24 bits, and the bounds go through four roundings
+_WAITING_RESULTS = const(4)
+
+
+class App(Sensor):
+    def __init__(self, resolution: float, notes: Notes) -> None:
+        try:
+            self._module = __import__("app")
+        except Exception as error:
+            raise ValueError("/app.py: " + describe(error)) from None
+        self._unit = resolution / ESTIMATE_UNITS
+        self._notes = notes
+        self._job: Job | None = None  # the call under way
+        self._read: Job | None = None  # the call of read() for this epoch
+        self._waiting: list[Job] = []
+
+    def can_read(self) -> bool:
+        return hasattr(self._module, "read")
+
+    def start(self) -> None:
+        if self._read not in self._waiting:
+            self._read = Job(self._module.read)
+            self._waiting.append(self._read)
+
+    def poll(self) -> float | None:
+        job = self._read
+        if not job or not job.done:
+            return None
+        if job.error:
+            raise job.error
+        if not isinstance(job.value, (int, float)):
+            raise ValueError(f"read() gave {job.value!r}")
+        return job.value
+
+    def deliver(self, result: Result) -> None:
+        if result.estimate is None or result.low is None or result.high is None:
+            self._call("on_not_certified", result.epoch, result.status)
+        else:
+            low, high = result.low * self._unit, result.high * self._unit
+            low, high = low - abs(low) * _FLOAT_ERROR, high + abs(high) * _FLOAT_ERROR
+            self._call("on_certified", result.epoch, result.estimate * self._unit, low, high)
+
+    def step(self) -> None:
+        job = self._job
+        if job and job.done:
+            self._job = None
+            if job.error and job is not self._read:
+                self._notes.say("/app.py: " + describe(job.error))
+        if not self._job and self._waiting and self._waiting[0].start():
+            self._job = self._waiting.pop(0)
+
+    def is_busy(self) -> bool:
+        return bool(self._job or self._waiting)
+
+    def _call(self, name: str, *arguments: object) -> None:
+        if not hasattr(self._module, name):
+            return
+        if len(self._waiting) < _WAITING_RESULTS:
+            self._waiting.append(Job(getattr(self._module, name), *arguments))
+        else:
+            self._notes.say("/app.py has not returned from an earlier call, and misses results")

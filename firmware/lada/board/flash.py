@@ -1,0 +1,94 @@
+"""What a node keeps in flash. Littlefs commits a file on close and renames atomically, so a power cut tears nothing."""
+
+import json
+import os
+
+from .. import const
+from ..drivers import system
+from .outbox import Notes, Outbox, describe
+
+_STATE = "/state.json"
+_DRAFT = "state.new"  # relative, because the unix port cannot rename one absolute path to another under a mount
+_STATE_VERSION = const(1)
+_LOG = "/log"
+_PREFIX, _SUFFIX = "v1-", ".log"
+_BLOCK_BYTES = const(4096)  # what the flash erases at a time
+_LOGGED = ("boot", "start", "certified", "end")
+
+
+class State:
+    """Counts this boot, and remembers the last command obeyed."""
+
+    def __init__(self, notes: Notes) -> None:
+        try:
+            with open(_STATE) as file:
+                saved = json.load(file)
+            self.boot, self.command = (int(saved["boot"]) + 1) & 0xFFFF, int(saved["command"])
+        except (OSError, ValueError, KeyError, TypeError):
+            self.boot, self.command = system.random(1 << 16), 0
+        try:
+            self.save(self.command)
+        except OSError as error:  # the next boot would count to the same id, and repeat this one's sequence numbers
+            self.boot = system.random(1 << 16)
+            notes.say(f"cannot write {_STATE}, so commands will be refused: {describe(error)}")
+
+    def save(self, command: int) -> None:
+        with open(_DRAFT, "w") as file:
+            json.dump({"version": _STATE_VERSION, "boot": self.boot, "command": command}, file)
+        os.rename(_DRAFT, _STATE)
+        self.command = command
+
+
+class Log:
+    """Epoch results, in a ring of files of one block each.
+
+    Appending to a file makes littlefs copy its last block. So lines gather in memory, and cost one
+    erase every `every_s`, or one for each half block if they come faster than that.
+    """
+
+    def __init__(self, size_kb: int, every_s: int, notes: Notes) -> None:
+        self._file_bytes = min(_BLOCK_BYTES, size_kb * 512)
+        self._most_files = size_kb * 1024 // self._file_bytes
+        self._every_ms = every_s * 1000
+        self._notes = notes
+        self._pause = system.Timer()
+        self.outbox = Outbox(_BLOCK_BYTES)
+
+    def put(self, line: str, kind: str) -> None:
+        if kind in _LOGGED:
+            self.outbox.put(line, kind)
+
+    def step(self) -> None:
+        if (self._pause.is_over() and self.outbox.lines) or 2 * self.outbox.size_bytes >= _BLOCK_BYTES:
+            self.flush()
+            self._pause.start(self._every_ms)
+
+    def flush(self) -> None:
+        while self.outbox.lines:
+            text = self.outbox.take(self._file_bytes)
+            try:
+                self._append(text)
+            except OSError as error:
+                self.outbox.dropped += text.count("\n")
+                self._notes.say("cannot write the flash log: " + describe(error))
+
+    def _append(self, text: str) -> None:
+        if _LOG[1:] not in os.listdir("/"):
+            os.mkdir(_LOG)
+        stems = [name[len(_PREFIX) : -len(_SUFFIX)] for name in os.listdir(_LOG) if name.startswith(_PREFIX)]
+        numbers = sorted([int(stem) for stem in stems if len(stem) == 8 and stem.isdigit()])
+        if not numbers or os.stat(_path(numbers[-1]))[6] + len(text) > self._file_bytes:
+            numbers.append(numbers[-1] + 1 if numbers else 0)
+        while len(numbers) > self._most_files:
+            os.remove(_path(numbers.pop(0)))
+        try:
+            with open(_path(numbers[-1]), "a") as file:
+                file.write(text)
+        except OSError:
+            if len(numbers) > 1:  # the flash is probably full, and newer results matter more
+                os.remove(_path(numbers[0]))
+            raise
+
+
+def _path(number: int) -> str:
+    return f"{_LOG}/{_PREFIX}{number:08d}{_SUFFIX}"

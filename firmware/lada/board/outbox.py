@@ -1,0 +1,66 @@
+"""Where trace lines and remarks wait. Nothing here grows without bound, and nothing makes the node wait."""
+
+from .. import const
+from ..clock import ticks_between
+
+_ROUTINE = ("round", "heard")
+_REPEAT_MS = const(60_000)
+_REMEMBERED = const(8)
+
+
+class Outbox:
+    """A queue of lines. Routine records may fill only half of it, so that a flood of them costs no result."""
+
+    def __init__(self, limit_bytes: int) -> None:
+        self.lines: list[str] = []
+        self.size_bytes = 0
+        self.dropped = 0
+        self._limit_bytes = limit_bytes
+
+    def put(self, line: str, kind: str) -> None:
+        if kind in _ROUTINE and 2 * (self.size_bytes + len(line)) > self._limit_bytes:
+            self.dropped += 1
+            return
+        self.lines.append(line)
+        self.size_bytes += len(line) + 1
+        while self.size_bytes > self._limit_bytes:
+            self.size_bytes -= len(self.lines.pop(0)) + 1
+            self.dropped += 1
+
+    def take(self, most_bytes: int) -> str:
+        """The oldest line, and as many more as fit, each with its newline."""
+        count = size_bytes = 0
+        for line in self.lines:
+            if count and size_bytes + len(line) >= most_bytes:
+                break
+            count += 1
+            size_bytes += len(line) + 1
+        taken, self.lines = self.lines[:count], self.lines[count:]
+        self.size_bytes -= size_bytes
+        return "\n".join(taken + [""])
+
+
+class Notes:
+    """Remarks on their way to becoming `note` records. One that keeps coming up is passed on once a minute."""
+
+    def __init__(self) -> None:
+        self._waiting: list[str] = []
+        self._said_ms: dict[str, int] = {}
+
+    def say(self, text: str) -> None:
+        if text not in self._waiting and len(self._waiting) < _REMEMBERED:
+            self._waiting.append(text)
+
+    def take(self, now_ms: int) -> str | None:
+        while self._waiting:
+            text = self._waiting.pop(0)
+            if text not in self._said_ms or abs(ticks_between(now_ms, self._said_ms[text])) >= _REPEAT_MS:
+                if len(self._said_ms) >= _REMEMBERED:
+                    self._said_ms.clear()
+                self._said_ms[text] = now_ms
+                return text
+        return None
+
+
+def describe(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"

@@ -1,0 +1,76 @@
+"""A reading for each epoch. It is taken during the survey, so the core never waits for a sensor."""
+
+from ..clock import Clock
+from ..settings import MAX_STEPS, Fields
+from .options import number, section
+from .outbox import Notes, describe
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .app import App
+
+
+class Sensor:
+    """Neither method may take more than a few tens of milliseconds. Either may raise anything."""
+
+    def start(self) -> None:
+        """Begin a measurement, and forget any earlier one."""
+
+    def poll(self) -> float | None:
+        """The value, or None while it is not ready."""
+        raise NotImplementedError
+
+
+class Sampler:
+    def __init__(self, fields: Fields, resolution: float, app: "App | None", notes: Notes) -> None:
+        fields = section(fields, "sensor")
+        kind = fields.text("kind", "fixed", ("fixed", "chip", "adc", "ds18b20", "app"))
+        self._scale = number(fields, "scale", -1e13, 1e13, 1)
+        self._offset = number(fields, "offset", -1e13, 1e13, 0)
+        self._resolution = resolution
+        self._notes = notes
+        self._sensor: Sensor | None = None
+        self._steps: int | None = None
+        self._epoch = -1  # that the latest measurement is for
+        self._measuring = False
+        self.override: int | None = None  # a reading set by command
+        if kind == "app":
+            if not app or not app.can_read():
+                raise fields.error("kind", "other than app, unless /app.py defines read()")
+            self._sensor = app
+        elif kind != "fixed":
+            from ..drivers.sensors import open_sensor
+
+            self._sensor = open_sensor(kind, fields)
+        elif fields.get("steps") is not None:
+            self._steps = fields.integer("steps", -MAX_STEPS, MAX_STEPS)
+
+    def reading(self, epoch: int) -> int | None:
+        if self.override is not None:
+            return self.override
+        if self._sensor and self._measuring:
+            self._measuring = False
+            self._notes.say("no reading: the sensor had not answered by the end of the survey")
+        return self._steps if not self._sensor or epoch == self._epoch else None
+
+    def step(self, clock: Clock) -> None:
+        if not self._sensor:
+            return
+        try:
+            if clock.epoch != self._epoch and clock.survey_start <= clock.round < clock.announce_start:
+                self._epoch, self._steps, self._measuring = clock.epoch, None, True
+                self._sensor.start()
+            if self._measuring:
+                value = self._sensor.poll()
+                if value is not None:
+                    self._measuring = False
+                    self._steps = self._to_steps(value)
+        except Exception as error:  # the DS18B20's driver raises a bare Exception, and the user's code anything
+            self._measuring = False
+            self._notes.say("no reading: " + describe(error))
+
+    def _to_steps(self, value: float) -> int:
+        steps = (value * self._scale + self._offset) / self._resolution
+        if not abs(steps) < MAX_STEPS:  # true of NaN too
+            raise ValueError(f"{value} is out of range at this resolution")
+        return round(steps)

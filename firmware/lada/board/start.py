@@ -1,0 +1,130 @@
+"""From power-on to the run loop, and what becomes of a board when something goes wrong."""
+
+import json
+import os
+import sys
+
+from .. import const
+from ..drivers import DRIVERS_VERSION, system
+from ..drivers.console import Console
+from ..drivers.radio import Radio
+from ..settings import Settings, SettingsError
+from .flash import Log, State
+from .options import Options, section
+from .outbox import Notes, describe
+from .sampler import Sampler
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .app import App
+    from .loop import Loop
+    from .mqtt import Mqtt
+
+_SETTINGS = "/settings.json"
+_COMPLAIN_MS = const(2000)
+
+
+class Board:
+    """The parts that the settings ask for. The others are never imported, to spare the heap."""
+
+    def __init__(self, settings: Settings, options: Options) -> None:
+        self.settings, self.options = settings, options
+        fields = settings.fields
+        self.notes = notes = Notes()
+        self.radio = _open_radio(settings, notes)  # first: Wi-Fi needs the memory that the heap grows into
+        self.console = Console(options.queue_bytes)
+        self.led = None if options.led_pin is None else system.Led(options.led_pin)
+        self.log = Log(options.log_kb, options.log_every_s, notes) if options.log_kb else None
+        self.mqtt: Mqtt | None = None
+        if fields.get("mqtt") is not None:
+            from ..drivers.tcp import Endpoint
+            from ..drivers.wifi import Wifi
+            from . import mqtt
+
+            wifi = Wifi(section(fields, "wifi"), self.radio.share_with_wifi(), notes)
+            self.mqtt = mqtt.Mqtt(settings, options.queue_bytes, wifi, Endpoint(section(fields, "mqtt")), notes)
+        self.switch: Any = None
+        if settings.bearings == "sectors":
+            __import__("lada.drivers.antennas")
+            self.switch = sys.modules["lada.drivers.antennas"].Switch(fields)
+        self.app: App | None = None
+        if "app.py" in os.listdir("/"):
+            from . import app
+
+            self.app = app.App(options.resolution, notes)
+        self.sampler = Sampler(fields, options.resolution, self.app, notes)
+        self.state = State(notes)
+
+
+def main() -> None:
+    """Runs until Ctrl-C, which it passes on so that the REPL comes up."""
+    loop = _start()
+    watchdog = system.Watchdog(loop.board.options.watchdog)
+    try:
+        while True:
+            watchdog.feed()
+            loop.step()
+    except KeyboardInterrupt:
+        watchdog.relax()
+        loop.stop("stopped from the serial port")
+        raise
+    except Exception as error:  # a dead radio, no memory, or a bug. A rebooted node is a new node, so this is safe
+        try:
+            system.print_traceback(error)
+            loop.stop("rebooting after " + describe(error))
+        finally:
+            system.reset()
+
+
+def _start() -> "Loop":
+    """Returns only with a node that can run. Until then the watchdog is off and nothing reboots."""
+    while True:
+        try:
+            settings = _load_settings()
+            options = Options(settings.fields)
+            system.sleep_ms(options.boot_window_ms)
+            board = Board(settings, options)
+            from .loop import Loop
+
+            loop = Loop(board)
+            loop.node.journal.trace.say("boot", _announcement(board))
+            return loop
+        except Exception as error:
+            cause = str(error) if isinstance(error, ValueError) else describe(error)
+            may_pass = isinstance(error, (OSError, RuntimeError))  # a loose wire, say
+        while True:
+            print("lada: cannot start:", cause)
+            system.sleep_ms(_COMPLAIN_MS)
+            if may_pass:
+                break
+
+
+def _load_settings() -> Settings:
+    try:
+        with open(_SETTINGS) as file:
+            values = json.load(file)
+    except OSError:
+        raise SettingsError(_SETTINGS + " is missing; run lada flash") from None
+    except ValueError:
+        raise SettingsError(_SETTINGS + " is not valid JSON; run lada flash again") from None
+    return Settings(values)
+
+
+def _open_radio(settings: Settings, notes: Notes) -> Radio:
+    fields = section(settings.fields, "radio")
+    if fields.text("kind", "espnow", ("espnow", "sx1276", "sx1262")) == "espnow":
+        from ..drivers.esp_now import EspNow
+
+        return EspNow(fields, notes)
+    from ..drivers.lora_radio import Lora
+
+    return Lora(fields, settings.slot_ms, notes)
+
+
+def _announcement(board: Board) -> str:
+    return (
+        f"network={board.settings.network} hardware={system.hardware_id()} reset={system.reset_cause()} "
+        f"micropython={system.version()} free={system.free_bytes()} drivers={DRIVERS_VERSION} radio={board.radio.name}"
+    )

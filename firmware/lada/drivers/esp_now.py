@@ -1,0 +1,112 @@
+"""ESP-NOW broadcast, on any ESP32 with MicroPython 1.23 or later."""
+
+import espnow
+import network
+
+from .. import const
+from ..board.airtime import espnow_us
+from ..board.options import number
+from ..board.outbox import Notes, describe
+from ..clock import TICKS_MASK
+from ..frame import MAX_FRAME_BYTES
+from ..settings import Fields
+from . import system
+from .radio import Radio, RadioError, wait_until
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_BROADCAST = b"\xff" * 6
+_BUFFER_BYTES = const(4224)  # sixteen of the longest frames; the default holds one
+_SEND_MS = const(10)  # carrier sensing adds a wait that cannot be seen from here
+_ERRORS_BEFORE_RESTART = const(3)
+_MOST_SENDERS = const(300)  # each stays in `peers_table`, at some 100 bytes, until a reboot
+
+
+class EspNow(Radio):
+    name = "espnow"
+
+    def __init__(self, fields: Fields, notes: Notes) -> None:
+        super().__init__(notes)
+        self._channel = fields.integer("channel", 1, 13, 1)
+        self._power_dbm = None if fields.get("power_dbm") is None else number(fields, "power_dbm", 2, 20)
+        self._station = network.WLAN(network.STA_IF)
+        self._link: Any = espnow.ESPNow()  # the stubs lack `peers_table` and the four-item form of `recvinto`
+        self._arrival: list[Any] = [None, bytearray(espnow.MAX_DATA_LEN), 0, 0]
+        self._shared = False
+        self._errors = 0  # of sending, in a row
+        self._sending = system.Timer()
+        self.open()
+
+    def open(self) -> None:
+        self._link.active(False)
+        if not self._shared:  # a soft reset leaves Wi-Fi as it was
+            network.WLAN(network.AP_IF).active(False)
+            self._station.active(False)
+            self._station.active(True)
+            self._station.config(channel=self._channel)
+            if self._power_dbm is not None:
+                self._station.config(txpower=self._power_dbm)
+        self._listen()
+
+    def share_with_wifi(self) -> int:
+        self._shared = True
+        return self._channel
+
+    def receive(self) -> "tuple[bytes, int, int] | None":
+        link, arrival = self._link, self._arrival
+        try:
+            if not link.any():
+                return None
+            system.pause_us(100)  # the other core may be half-way through queueing the frame
+            length = link.recvinto(arrival, 0)
+        except ValueError:  # it still was, and the queue is now out of step
+            self.lost += 1
+            link.active(False)
+            self._listen()
+            return None
+        except OSError as error:
+            self.fail(describe(error))
+            return None
+        if len(link.peers_table) > _MOST_SENDERS:
+            raise RadioError(f"more than {_MOST_SENDERS} ESP-NOW senders have filled the driver's table")
+        if not length:
+            return None
+        # The stamp is a raw 32-bit count. On a board the frame has ended by then.
+        start_ms = ((arrival[3] & TICKS_MASK) - espnow_us(length) // 1000) & TICKS_MASK
+        return bytes(arrival[1][:length]), start_ms, arrival[2]
+
+    def send(self, frame: bytes, at_ms: int) -> None:
+        if not 0 < len(frame) <= MAX_FRAME_BYTES:
+            self.unsent += 1
+            return
+        wait_until(at_ms)
+        try:
+            self._link.send(_BROADCAST, frame, False)  # no answer comes to a broadcast, so none is waited for
+        except OSError as error:
+            self.unsent += 1
+            self._errors += 1
+            if self._errors % _ERRORS_BEFORE_RESTART == 0:
+                self.fail(describe(error))
+        else:
+            self._errors = self.failures = 0
+            self._sending.start(_SEND_MS)
+
+    def is_sending(self) -> bool:
+        return not self._sending.is_over()
+
+    def sleep(self) -> None:
+        self._link.active(False)
+        self._station.active(False)
+
+    def wake(self) -> None:
+        self.open()
+
+    def count_lost(self) -> int:
+        return self.lost + int(self._link.stats()[4])
+
+    def _listen(self) -> None:
+        self._link.config(rxbuf=_BUFFER_BYTES)
+        self._link.active(True)
+        self._link.add_peer(_BROADCAST)

@@ -1,0 +1,73 @@
+"""What the run loop asks of a radio, and how a failing one is nursed: count, restart, and at last reboot."""
+
+from .. import const
+from ..board.outbox import Notes, describe
+from ..clock import ticks_between
+from . import system
+
+_RESTARTS_BEFORE_REBOOT = const(4)
+
+
+class RadioError(RuntimeError):
+    """Restarting the radio does not help. A reboot may."""
+
+
+class Radio:
+    name = ""
+
+    def __init__(self, notes: Notes) -> None:
+        self.notes = notes
+        self.lost = 0  # frames that arrived but were damaged, or found no room
+        self.unsent = 0  # that the radio failed to send
+        self.held = 0  # that the duty-cycle limit forbade
+        self.restarts = 0
+        self.failures = 0  # since the radio last sent a frame
+
+    def receive(self) -> "tuple[bytes, int, int] | None":
+        """A frame, the tick at which it began and its RSSI in dBm, if one is waiting.
+
+        The tick may be late but never early: the network's clock would follow a sender that seemed ahead.
+        """
+        raise NotImplementedError
+
+    def send(self, frame: bytes, at_ms: int) -> None:
+        """Wait for that tick, which is a few milliseconds off, and start sending."""
+        raise NotImplementedError
+
+    def is_sending(self) -> bool:
+        raise NotImplementedError
+
+    def sleep(self) -> None:
+        raise NotImplementedError
+
+    def wake(self) -> None:
+        raise NotImplementedError
+
+    def open(self) -> None:
+        """Bring the radio from any state to listening."""
+        raise NotImplementedError
+
+    def share_with_wifi(self) -> int | None:
+        """Wi-Fi is about to be used. Gives the channel that it must keep to, if any."""
+        return None
+
+    def count_lost(self) -> int:
+        return self.lost
+
+    def restart(self, why: str) -> None:
+        self.restarts += 1
+        self.notes.say("restarting the radio: " + why)
+        try:
+            self.open()
+        except (OSError, RuntimeError) as error:
+            raise RadioError("the radio does not start: " + describe(error)) from None
+
+    def fail(self, why: str) -> None:
+        self.failures += 1
+        if self.failures > _RESTARTS_BEFORE_REBOOT:
+            raise RadioError("the radio keeps failing: " + why)
+        self.restart(why)
+
+
+def wait_until(tick_ms: int) -> None:
+    system.sleep_ms(ticks_between(tick_ms, system.now_ms()))

@@ -1,0 +1,289 @@
+"""Stand-ins for a board's modules, each with the faults that have been reported of the real thing."""
+
+import _thread
+import select
+import sys
+import time
+
+from world import event, raw_ticks, transmit, wait, world
+
+
+class Module:
+    def __init__(self, real=None, **names):
+        for name in dir(real):
+            if not name.startswith("__"):
+                setattr(self, name, getattr(real, name))
+        for name, value in names.items():
+            setattr(self, name, value)
+
+
+class Reset(BaseException):
+    pass
+
+
+class Port:
+    """A UART with a 128-byte FIFO, or USB whose host has stopped reading."""
+
+    def __init__(self):
+        self.buffer = self
+        self.typed = b""
+        self.stalled = False
+        self._empty_ms = 0
+
+    def write(self, text):
+        if self.stalled:
+            event("stall")
+            wait(500)
+            return
+        sys.stdout.write(text)
+        self._empty_ms = max(self._empty_ms, world.now_ms) + len(text) / 11.5
+        if self._empty_ms - world.now_ms > 128 / 11.5:
+            wait(int(self._empty_ms - world.now_ms))
+
+    def type(self, data):
+        self.typed = (self.typed + data)[:260]
+
+    def read(self, count):
+        assert count <= len(self.typed), "this read would block"
+        data, self.typed = self.typed[:count], self.typed[count:]
+        return data
+
+
+class Poll:
+    def register(self, stream, mask):
+        self._real = None if stream is port else select.poll()
+        if self._real:
+            self._real.register(stream, mask)
+
+    def poll(self, timeout_ms):
+        return self._real.poll(timeout_ms) if self._real else [(port, 1)] * bool(port.typed)
+
+
+class Station:
+    PM_NONE = 0
+
+    def __init__(self):
+        self.on = False
+        self.values = {"channel": 1, "pm": 1}
+        self.access_point = {"ssid": "field", "password": "secret", "channel": 1}
+        self.state = 1000
+
+    def active(self, on):
+        self.on, self.values["channel"] = on, self.values["channel"] if on and self.on else 1
+        event("wlan", on)
+
+    def config(self, name=None, **values):
+        self.values.update(values)
+        for key, value in values.items():
+            event("config", key, value)
+        return name and self.values[name]
+
+    def connect(self, ssid, password):
+        event("join")
+        point = self.access_point
+        self.state = 201 if ssid != point["ssid"] else 202 if password != point["password"] else 1010
+        self.values.update(channel=point["channel"], pm=1)
+
+    def disconnect(self):
+        self.state = 1000
+
+    def status(self):
+        return self.state
+
+    def isconnected(self):
+        return self.state == 1010
+
+
+class EspNow:
+    def __init__(self):
+        self.channel = 1  # of the neighbours
+        self.on = self.misaligned = self.dead = False
+        self.send_error = None
+        self.peers_table = {}
+        self._queue, self._peers, self._size, self._dropped = [], [], 526, 0
+
+    def airtime_ms(self, length):
+        return 1 + length * 8 // 1000
+
+    def _tuned(self):
+        return station.on and station.values["channel"] == self.channel
+
+    def arrive(self, frame, mac=b"peer.."):
+        if self.on and self._tuned() and not self.dead and not (station.isconnected() and station.values["pm"]):
+            if sum([len(entry[1]) + 13 for entry in self._queue]) + len(frame) + 13 > self._size:
+                self._dropped += 1
+            else:
+                self._queue.append((mac, frame, raw_ticks() & 0xFFFFFFFF))
+
+    def config(self, *, rxbuf):
+        self._size = rxbuf
+
+    def active(self, on):
+        if on and not station.on:
+            raise OSError(-12396, "ESP_ERR_ESPNOW_IF")
+        if not on:
+            self._queue, self._peers, self.misaligned, self.dead = [], [], False, False
+        self.on = on
+        world.radio = self
+
+    def add_peer(self, mac):
+        if mac in self._peers:
+            raise OSError(-12395, "ESP_ERR_ESPNOW_EXIST")
+        self._peers.append(mac)
+
+    def any(self):
+        if not self.on:
+            raise OSError(-12389, "ESP_ERR_ESPNOW_NOT_INIT")
+        return bool(self._queue)
+
+    def recvinto(self, into, timeout_ms):
+        if self.misaligned:
+            raise ValueError("ESPNow.recv(): buffer error")
+        into[0], frame, into[3] = self._queue.pop(0)
+        into[1][:], into[2] = frame, -60
+        self.peers_table[into[0]] = None
+        return len(frame)
+
+    def send(self, mac, frame, sync):
+        if mac not in self._peers:
+            raise OSError(-12393, "ESP_ERR_ESPNOW_NOT_FOUND")
+        if self.send_error:
+            wait(2000 if "NO_MEM" in self.send_error else 0)
+            raise OSError(-12391, self.send_error)
+        if self._tuned():
+            transmit(bytes(frame))
+
+    def stats(self):
+        return 0, 0, 0, 0, self._dropped
+
+
+class Watchdog:
+    most_ms = 1 << 30
+    fed_ms = 0
+
+    def __init__(self, timeout):
+        if timeout > Watchdog.most_ms:
+            raise ValueError("timeout exceeds 8388")
+        event("watchdog", timeout)
+        self._timeout_ms, Watchdog.fed_ms = timeout, world.now_ms
+
+    def feed(self):
+        if world.now_ms - Watchdog.fed_ms > self._timeout_ms:
+            event("watchdog fired")
+            raise Reset
+        Watchdog.fed_ms = world.now_ms
+
+
+class Pin:
+    IN, OUT, IRQ_RISING = 1, 3, 1
+    watchers = {}  # noqa: RUF012
+    handlers = {}  # noqa: RUF012
+
+    def __init__(self, number, mode=None):
+        self.number = number
+
+    def init(self, mode, value=None):
+        self.value(value)
+
+    def value(self, level=None):
+        if level is not None:
+            Pin.watchers.get(self.number, lambda level: event("pin", self.number, level))(level)
+        return 0
+
+    __call__ = value
+
+    def irq(self, handler, trigger):
+        Pin.handlers[self.number] = handler
+
+
+class Adc:
+    volts = 0.0
+
+    def __init__(self, pin):
+        pass
+
+    def read_u16(self):
+        return round(Adc.volts / 3.3 * 65535)
+
+
+class Probe:
+    """A DS18B20, which holds 85 C until a conversion has ended."""
+
+    celsius = 21.5
+    fault = None
+
+    def __init__(self, bus):
+        self._ready_ms = 1 << 40
+
+    def scan(self):
+        return [] if Probe.fault == "absent" else [b"(rom...."]
+
+    def convert_temp(self):
+        self._ready_ms = world.now_ms + 750
+
+    def read_temp(self, rom):
+        wait(10)
+        if Probe.fault == "crc":
+            raise Exception("CRC error")
+        return Probe.celsius if world.now_ms >= self._ready_ms and Probe.fault != "power" else 85.0
+
+
+def _reset():
+    event("reset")
+    raise Reset
+
+
+def _light_sleep(duration_ms):
+    assert not station.on, "the WLAN must be off"
+    event("light sleep", duration_ms)
+    world.clock_error -= duration_ms // 60  # an RC oscillator that runs slow
+    wait(duration_ms + duration_ms // 60)
+
+
+def _start_thread(function, arguments):
+    def run():
+        function(*arguments)
+        world.threads -= 1
+
+    world.threads += 1
+    _thread.start_new_thread(run, ())
+
+
+port, station, link = Port(), Station(), EspNow()
+machine = Module(
+    unique_id=lambda: b"\x24\x6f\x28\x01\x02\x03",
+    reset=_reset,
+    reset_cause=lambda: 3,
+    PWRON_RESET=1,
+    WDT_RESET=3,
+    WDT=Watchdog,
+    Pin=Pin,
+    ADC=Adc,
+    lightsleep=_light_sleep,
+    RTC=lambda: Module(datetime=lambda moment: event("calendar", *moment[:3])),
+)
+MODULES = {
+    "machine": machine,
+    "time": Module(
+        ticks_ms=lambda: raw_ticks() % (1 << 30),
+        ticks_us=lambda: 1000 * raw_ticks() % (1 << 30),
+        ticks_diff=time.ticks_diff,
+        sleep_ms=wait,
+        sleep_us=lambda _: None,
+        gmtime=lambda: (2000, 1, 1, 0, 0, 0, 5, 1),
+    ),
+    "sys": Module(sys, stdin=port, stdout=port),
+    "select": Module(select, poll=Poll),
+    "_thread": Module(start_new_thread=_start_thread),
+    "network": Module(
+        WLAN=lambda interface: Module(active=bool) if interface else station,
+        STA_IF=0,
+        AP_IF=1,
+        STAT_NO_AP_FOUND=201,
+        STAT_WRONG_PASSWORD=202,
+    ),
+    "espnow": Module(ESPNow=lambda: link, MAX_DATA_LEN=250),
+    "esp32": Module(),
+    "onewire": Module(OneWire=lambda pin: pin),
+    "ds18x20": Module(DS18X20=Probe),
+}

@@ -1,0 +1,109 @@
+"""Virtual time, and neighbours that are real nodes. Time passes only when the board sleeps or blocks."""
+
+import _thread
+import json
+import sys
+import time
+
+from lada.clock import TICKS_MASK, ticks_between
+from lada.node import Node
+from lada.settings import Settings
+from fleet import Dice
+
+FIRST_TICK = (1 << 32) + (1 << 30) - 5000  # wraps five seconds after power-on
+_MAIN_THREAD = _thread.get_ident()
+
+
+class world:  # a namespace, which a test's script may change
+    now_ms = 0
+    end_ms = 0
+    speed = None  # against real time, for tests with a real broker; else as fast as possible
+    clock_error = 0  # of the board's ticks
+    threads = 0  # that are computing: time waits for them
+    radio = None  # takes the neighbours' frames
+
+
+_agenda = []
+_peers = []
+
+
+def event(name, *values):
+    sys.stdout.write("EVENT " + json.dumps([world.now_ms, name, values]) + "\n")
+
+
+def at(when_ms, action, *arguments):
+    _agenda.append((when_ms, action, arguments))
+    _agenda.sort(key=lambda entry: entry[0])
+
+
+def raw_ticks():
+    return FIRST_TICK + world.now_ms + world.clock_error
+
+
+def wait(duration_ms):
+    until_ms = world.now_ms + duration_ms
+    if _thread.get_ident() != _MAIN_THREAD:
+        world.threads -= 1
+        while world.now_ms < until_ms:
+            time.sleep_us(100)
+        world.threads += 1
+        return
+    if world.speed:
+        time.sleep_us(duration_ms * 1000 // world.speed)
+    for _ in range(10_000):
+        if world.threads <= 0:
+            break
+        time.sleep_us(100)
+    while _agenda and _agenda[0][0] <= until_ms:
+        when_ms, action, arguments = _agenda.pop(0)
+        world.now_ms = max(world.now_ms, when_ms)
+        action(*arguments)
+    world.now_ms = until_ms
+    if world.end_ms and until_ms >= world.end_ms:
+        world.end_ms = 0
+        raise KeyboardInterrupt
+
+
+class Peer:
+    """In range of the board and of every other peer."""
+
+    def __init__(self, values, steps):
+        self.node = Node(Settings(values), 1, 0, Dice(values["address"]).below, lambda _: steps)
+        self.deaf = self.mute = False
+        _peers.append(self)
+        self._plan()
+
+    def _plan(self):
+        self._due_ms = world.now_ms + max(0, ticks_between(self.node.deadline_ms, world.now_ms))
+        at(self._due_ms, self._poll, self._due_ms)
+
+    def _poll(self, due_ms):
+        if due_ms != self._due_ms:
+            return
+        frame = self.node.poll(world.now_ms & TICKS_MASK)
+        if frame and not self.mute:
+            at(world.now_ms + self.node.settings.send_delay_ms, transmit, frame, self)
+        lines = self.node.journal.trace.lines
+        while lines:
+            sys.stdout.write("PEER " + lines.pop(0) + "\n")
+        self._plan()
+
+    def hear(self, frame, start_ms):
+        deadline_ms = self.node.deadline_ms
+        if not self.deaf:
+            self.node.receive(frame, start_ms, -60)
+        if self.node.deadline_ms != deadline_ms:
+            self._plan()
+
+
+def transmit(frame, sender=None):
+    """Put a frame on the air now. With no sender, it is the board's."""
+    end_ms = world.now_ms + (world.radio.airtime_ms(len(frame)) if world.radio else 1)
+    for peer in _peers:
+        if peer is not sender:
+            at(end_ms, peer.hear, frame, world.now_ms)
+    if not sender:
+        event("sent", len(frame))
+    elif world.radio:
+        at(end_ms, world.radio.arrive, frame)
+    return end_ms
