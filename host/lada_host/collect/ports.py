@@ -23,6 +23,10 @@ class PortMissing(InputError):
     """No such port. An unplugged board looks the same, so a caller may wait for it."""
 
 
+class PortBusy(RunError):
+    """Another program has the port."""
+
+
 @contextmanager
 def open_port(path: str, timeout_s: float = 0.2, baud: int = BAUD) -> Iterator[serial.Serial]:
     """Raises PortMissing, or a RunError that says what to do. Reads and writes may raise OSError."""
@@ -58,7 +62,7 @@ def _explained(path: str, error: Exception) -> Exception:
     code = getattr(error, "errno", None)
     # On Windows pyserial gives only text, and a port that is in use reads as a lack of permission.
     if code in (errno.EAGAIN, errno.EBUSY) or (code is None and "PermissionError" in str(error)):
-        return RunError(
+        return PortBusy(
             f"{path}: the port is busy; close the program that has it open "
             "(another lada command, mpremote, Thonny or a serial monitor)"
         )

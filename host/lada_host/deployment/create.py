@@ -13,12 +13,12 @@ from pydantic import ValidationError
 from lada.settings import MAX_ADDRESS, MAX_SLOTS, MAX_STEPS
 from lada_sim import graph, links
 
+from ..bearing_setup import choose_bearings
 from ..boards.hardware import Radio, least_round_ms, least_slot_ms
 from ..errors import InputError
 from ..network import Network, listed
 from ..options import Conditions, Protocol, nearest
 from ..planning import USABLE_RATIO, Schedule, plan_schedule
-from ..provision import choose_bearings
 from ..simulation import expected_links
 from .loaded import Deployment
 from .saving import save
@@ -68,11 +68,12 @@ def create_deployment(
 def _tables(network: Network, choices: Choices, notes: list[str]) -> dict[str, Any]:
     models = {name: _checked(name, given) for name, given in choices.items()}
     values: dict[str, Any] = {name: model.model_dump(exclude_unset=True) for name, model in models.items()}
-    protocol, radio = models.get("protocol", Protocol()), models.get("radio", Radio())
+    protocol, radio = models.get("protocol", Protocol()), models.get("radio", Radio.of())
     if protocol.rounds is not None and protocol.max_rounds is not None:
         raise InputError("give --rounds or --max-rounds, not both")
     bearings, about_bearings = choose_bearings(network, protocol)
     notes += about_bearings
+    protocol = protocol.model_copy(update={"bearings": bearings})
     if bearings == "sectors" and "antennas" not in choices:
         notes.append("sectors need the RF switch's pins: fill in [antennas] before flashing")
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import inputs, provision
+from ..bearing_setup import choose_bearings
 from ..boards.hardware import board_settings, least_slot_ms
 from ..errors import InputError
 from ..network import Network
@@ -107,7 +108,7 @@ class Deployment:
 
     def site(self) -> Site:
         """For a run file. It is made without the secrets, so it cannot hold one."""
-        notes = provision.choose_bearings(self._layout, self.protocol)[1]
+        notes = choose_bearings(self._layout, self.protocol)[1]
         return Site.of(self._layout, self.protocol, self._core_settings(bytes(KEY_BYTES))[0], "collected", {}, notes)
 
     def record_hardware_id(self, node: str, hardware_id: str) -> None:

@@ -81,11 +81,11 @@ class Tables(Checked):
     version: Literal[1]
     network_id: int = Field(ge=0, le=0xFFFF)
     secrets: str = Field(min_length=1)
-    network: NetworkTable = NetworkTable()
+    network: NetworkTable = NetworkTable.of()
     protocol: ProtocolTable
-    radio: Radio = Radio()
-    sensor: Sensor = Sensor()
-    board: Board = Board()
+    radio: Radio = Radio.of()
+    sensor: Sensor = Sensor.of()
+    board: Board = Board.of()
     wifi: Wifi | None = None
     mqtt: Mqtt | None = None
     antennas: Antennas | None = None

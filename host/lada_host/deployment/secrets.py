@@ -21,8 +21,8 @@ KEY_BYTES = 32
 class Secrets(Checked):
     version: Literal[1]
     key: str = Field(repr=False)
-    wifi_password: str = Field("", repr=False)
-    mqtt_password: str = Field("", repr=False)
+    wifi_password: str = Field(default="", repr=False)
+    mqtt_password: str = Field(default="", repr=False)
 
     @field_validator("key")
     @classmethod

@@ -27,6 +27,11 @@ class Record(NamedTuple):
             return {"text": self.body}
         return dict(zip(names, map(_field, self.body.split()), strict=False))
 
+    def line(self) -> bytes:
+        """As a node writes it, without the line end."""
+        text = f"{TRACE_MARK} {self.address} {self.boot} {self.sequence} {self.kind} {self.body}".encode()
+        return b"%s *%08x" % (text, zlib.crc32(text))
+
 
 def parse_line(line: bytes) -> Record | None:
     """The record in a line, which may have noise glued to either end; None if it holds no intact one."""

@@ -8,15 +8,17 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from ..errors import InputError, RunError
+from .ends import trim_ragged_ends
 from .record import Record
 from .run import Life, Run, Site
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"LADA")
 _BATCH_RECORDS = 5000
+_LOCK_WAIT_S = 30
 
 _SCHEMA = f"""
 BEGIN;
@@ -27,8 +29,21 @@ CREATE TABLE records (
     received_s REAL,  -- the host's Unix time; NULL in an emulated run
     UNIQUE (address, boot, sequence)
 );
+CREATE TABLE events (time_s REAL NOT NULL, text TEXT NOT NULL);  -- what befell the collector and its links
+CREATE TABLE commands (line TEXT NOT NULL, sent_s REAL);  -- see collect/outbox.py
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
+"""
+_INSERT = "INSERT OR IGNORE INTO records VALUES (?,?,?,?,?,?)"
+
+# A node's first life in the file began before the recording did. A later one should be there from record 0.
+_GAPS = """
+WITH first AS (SELECT address, boot, min(rowid) FROM records GROUP BY address)
+SELECT address, boot, coalesce(previous + 1, 0), sequence - 1 FROM (
+    SELECT address, boot, sequence, lag(sequence) OVER (PARTITION BY address, boot ORDER BY sequence) AS previous
+    FROM records
+) WHERE sequence > coalesce(previous + 1, 0)
+    AND (previous IS NOT NULL OR (address, boot) NOT IN (SELECT address, boot FROM first))
 """
 
 
@@ -78,9 +93,30 @@ class RunWriter:
     def flush(self) -> None:
         batch, self._batch = self._batch, []
         if batch:
-            with _writing(self.path), self._connection:
-                added = self._connection.executemany("INSERT OR IGNORE INTO records VALUES (?,?,?,?,?,?)", batch)
-            self.duplicates += len(batch) - added.rowcount
+            with self.transaction() as connection:
+                self.duplicates += len(batch) - connection.executemany(_INSERT, batch).rowcount
+
+    def save(self, records: list[Record]) -> list[Record]:
+        """Write these at once. Returns those that the file did not hold yet."""
+        now_s = time.time()
+        with self.transaction() as connection:
+            new = [record for record in records if connection.execute(_INSERT, (*record, now_s)).rowcount]
+        self.duplicates += len(records) - len(new)
+        return new
+
+    def log(self, text: str) -> None:
+        with self.transaction() as connection:
+            connection.execute("INSERT INTO events VALUES (?,?)", (time.time(), text))
+
+    def replace_site(self, site: Site) -> None:
+        with self.transaction() as connection:
+            connection.execute("UPDATE site SET json = ?", (json.dumps(asdict(site)),))
+        self.site = site
+
+    @contextmanager
+    def transaction(self) -> Iterator[sqlite3.Connection]:
+        with _writing(self.path), self._connection:
+            yield self._connection
 
     def __enter__(self) -> Self:
         return self
@@ -98,26 +134,28 @@ def read_site(path: str | Path) -> Site:
 
 def read_records(path: str | Path) -> Iterator[tuple[Record, float | None]]:
     """Each record with the time that it was received, in order of arrival."""
-    connection, _ = _open(Path(path))
-    with closing(connection), _reading(Path(path)):
-        for *fields, received_s in connection.execute("SELECT * FROM records ORDER BY rowid"):
-            yield Record(*fields), received_s
+    for *fields, received_s in _rows(path, "SELECT * FROM records ORDER BY rowid"):
+        yield Record(*fields), received_s
 
 
-def load_run(path: str | Path) -> Run:
-    """Open a run file, emulated or collected."""
-    connection, site = _open(Path(path))
-    run = Run(site)
-    with closing(connection), _reading(Path(path)):
-        for row in connection.execute("SELECT address, boot, sequence, kind, body FROM records ORDER BY rowid"):
-            run.add(Record(*row))
-        gaps = connection.execute(
-            """SELECT address, boot, previous + 1, sequence - 1 FROM (
-                SELECT address, boot, sequence,
-                       lag(sequence) OVER (PARTITION BY address, boot ORDER BY sequence) AS previous
-                FROM records) WHERE sequence > previous + 1"""
-        )
-        run.gaps = [(life, first, last) for *who, first, last in gaps if (life := Life(*who)) in run.lives]
+def read_gaps(path: str | Path) -> Iterator[tuple[Life, int, int]]:
+    """The first and last sequence number of each stretch of missing records."""
+    for address, boot, first, last in _rows(path, _GAPS):
+        yield Life(address, boot), first, last
+
+
+def read_events(path: str | Path) -> Iterator[tuple[float, str]]:
+    yield from _rows(path, "SELECT time_s, text FROM events ORDER BY rowid")
+
+
+def load_run(path: str | Path, every_epoch: bool = False) -> Run:
+    """Open a run file. A collected run's ragged first and last epochs are left out, unless `every_epoch`."""
+    run = Run(read_site(path))
+    for record, _ in read_records(path):
+        run.add(record)
+    run.gaps = [gap for gap in read_gaps(path) if gap[0] in run.lives]
+    if run.site.origin != "emulated" and not every_epoch:
+        trim_ragged_ends(run)
     return run
 
 
@@ -129,21 +167,35 @@ def is_run_file(path: str | Path) -> bool:
         return False
 
 
+def _rows(path: str | Path, query: str) -> Iterator[Any]:
+    connection, _ = _open(Path(path))
+    with closing(connection), _reading(Path(path)):
+        yield from connection.execute(query)
+
+
 def _open(path: Path) -> tuple[sqlite3.Connection, Site]:
     if not path.is_file():
         raise InputError(f"{path}: no such file")
     with _reading(path):
-        connection = sqlite3.connect(path)
+        connection = sqlite3.connect(path, timeout=_LOCK_WAIT_S)
         try:
             if connection.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
                 raise InputError(f"{path}: not a lada run file")
             version = connection.execute("PRAGMA user_version").fetchone()[0]
             if version > FORMAT_VERSION:
                 raise InputError(f"{path}: run file format {version} is newer than this lada reads; upgrade lada")
-            return connection, Site(**json.loads(connection.execute("SELECT json FROM site").fetchone()[0]))
+            return connection, _site(path, connection.execute("SELECT json FROM site").fetchone())
         except BaseException:
             connection.close()
             raise
+
+
+def _site(path: Path, row: Any) -> Site:
+    """Keys that a later version has added are left out."""
+    try:
+        return Site(**{name: value for name, value in json.loads(row[0]).items() if name in Site.__annotations__})
+    except (TypeError, ValueError, AttributeError):
+        raise InputError(f"{path}: cannot be read as a run file: its table `site` is damaged") from None
 
 
 @contextmanager
@@ -151,6 +203,8 @@ def _reading(path: Path) -> Iterator[None]:
     try:
         yield
     except sqlite3.Error as error:
+        if _cause(error) in ("SQLITE_FULL", "SQLITE_IOERR"):  # even a reader writes the index of the log
+            raise _unwritable(path, error) from None
         raise InputError(f"{path}: cannot be read as a run file: {error}") from None
 
 
@@ -159,7 +213,17 @@ def _writing(path: Path) -> Iterator[None]:
     try:
         yield
     except sqlite3.Error as error:
-        raise RunError(
-            f"{path}: cannot be written ({error}); free some disk space or choose another folder. "
-            "What was saved so far is intact"
-        ) from None
+        raise _unwritable(path, error) from None
+
+
+def _unwritable(path: Path, error: sqlite3.Error) -> RunError:
+    advice = {
+        "SQLITE_BUSY": "close the program that is changing it",
+        "SQLITE_CANTOPEN": "choose a folder that you may write to and that has free space",
+        "SQLITE_READONLY": "choose a file and folder that you may write to",
+    }.get(_cause(error), "free some disk space or choose another folder")
+    return RunError(f"{path}: cannot be written ({error}); {advice}. What was saved so far is intact")
+
+
+def _cause(error: sqlite3.Error) -> str:
+    return "_".join(getattr(error, "sqlite_errorname", "").split("_")[:2])

@@ -1,0 +1,192 @@
+"""`lada collect`, `lada relay` and `lada send`."""
+
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from ..errors import InputError, RunError
+from . import flags
+
+if TYPE_CHECKING:
+    from ..collect.address import BrokerAddress
+    from ..deployment import Deployment
+
+Site = Annotated[Path, Argument(metavar="site.toml", help="The deployment file.")]
+Serial = Annotated[list[str] | None, Option(metavar="PORT", help="A board's port. Repeat it, or list several.")]
+MorePorts = Annotated[list[str] | None, Argument(metavar="", hidden=True)]  # as the shell makes of /dev/ttyUSB*
+Mqtt = Annotated[
+    str | None, Option(metavar="URL", help="mqtt[s]://[USER@]HOST[:PORT]. Default: the deployment's broker.")
+]
+CaFile = Annotated[Path | None, Option(metavar="FILE", help="For TLS: who signed the broker's certificate, as PEM.")]
+Wait = Annotated[bool, Option("--wait", help="Start even if a port or the broker is not there yet.")]
+
+
+def collect(
+    site: Site,
+    more_ports: MorePorts = None,
+    serial: Serial = None,
+    mqtt: Mqtt = None,
+    ca_file: CaFile = None,
+    broker: Annotated[bool, Option("--broker", help="Run a broker: on loopback, or at the --mqtt URL.")] = False,
+    epochs: Annotated[int | None, Option(metavar="N", min=1, help="Stop after N whole epochs.")] = None,
+    seconds: Annotated[float | None, Option(metavar="S", min=0, help="Stop after S seconds at the latest.")] = None,
+    wait: Wait = False,
+    out: Annotated[Path, Option(metavar="run.db", help="The run file: new, or one to add to.")] = Path("run.db"),
+) -> None:
+    """Record a run from serial ports and MQTT, until Ctrl-C or as told."""
+    from ..collect import view
+    from ..collect.collector import Collector, open_run
+    from ..collect.link import Inbox
+    from ..collect.session import open_links, until_signalled
+    from ..deployment import load_deployment
+
+    deployment, inbox, ports = load_deployment(site), Inbox(), _ports(serial, more_ports)
+    with ExitStack() as stack:
+        address = _serve(stack, deployment, mqtt) if broker else _broker(deployment, mqtt, ca_file, ports)
+        links = stack.enter_context(open_links(deployment, ports, address, inbox, wait))
+        stop = stack.enter_context(until_signalled())
+        run = stack.enter_context(open_run(out, deployment.site()))
+        collector = Collector(deployment, run, inbox, links)
+        show = stack.enter_context(view.showing(collector, epochs))
+        run.log(started := f"collecting from {', '.join(link.name for link in links)} into {out}")
+        show([started])
+        until_s = time.monotonic() + (float("inf") if seconds is None else seconds)
+        while not (stop.is_set() or time.monotonic() > until_s or (epochs and collector.progress.epochs >= epochs)):
+            show(collector.step())
+        show(collector.step(0))
+        run.log("stopped")
+    print(view.closing_words(collector))
+    if epochs and collector.progress.epochs < epochs and not stop.is_set():
+        raise RunError(f"only {collector.progress.epochs} of {epochs} whole epochs came within {seconds:g} s")
+
+
+def relay(
+    site: Site,
+    more_ports: MorePorts = None,
+    serial: Serial = None,
+    mqtt: Mqtt = None,
+    ca_file: CaFile = None,
+    wait: Wait = False,
+) -> None:
+    """Forward this machine's serial ports to MQTT, and commands back, until Ctrl-C."""
+    from ..collect.address import BrokerAddress
+    from ..collect.link import Inbox
+    from ..collect.relay import Relay
+    from ..collect.session import open_links, until_signalled
+    from ..collect.view import stamped
+    from ..deployment import load_deployment
+
+    deployment, inbox, paths = load_deployment(site), Inbox(), _ports(serial, more_ports)
+    address = BrokerAddress.of(deployment, mqtt, ca_file)
+    if not paths or not address:
+        raise InputError("a relay needs --serial PORT, and --mqtt URL unless the deployment file names a broker")
+    with (
+        open_links(deployment, paths, None, inbox, wait) as ports,
+        Relay(deployment, address, ports, inbox, wait) as uplink,
+        until_signalled() as stop,
+    ):
+        print(stamped(f"relaying {', '.join(paths)} to {uplink.name}"), file=sys.stderr)
+        while not stop.is_set():
+            for notice in uplink.step():
+                print(stamped(notice), file=sys.stderr)
+        delivered = uplink.drain(5)
+    print(f"{uplink.records:,} records relayed, {uplink.dropped:,} of them dropped")
+    if not delivered:
+        raise RunError(f"{uplink.name}: the broker did not take the last records; `lada fetch` can recover results")
+
+
+def send(
+    site: Site,
+    command: Annotated[str, Argument(metavar="COMMAND", help="status, identify, reading or change.")],
+    value: Annotated[
+        str | None,
+        Argument(metavar="[VALUE]", help="identify: seconds. reading: a number (after -- if negative), or sensor."),
+    ] = None,
+    node: Annotated[str | None, Option(metavar="ID", help="Default: every node that is reached.")] = None,
+    serial: Annotated[list[str] | None, Option(metavar="PORT", help="A board's port; may repeat.")] = None,
+    mqtt: Mqtt = None,
+    ca_file: CaFile = None,
+    via: Annotated[Path | None, Option(metavar="run.db", help="Through the collector that writes this file.")] = None,
+    algorithm: Annotated[str | None, Option(metavar="NAME", help="change: the algorithm.")] = None,
+    turn_probability: flags.Turn = None,
+    tolerance: Annotated[float | None, Option(metavar="T", help="change: the certified interval's width.")] = None,
+    lockstep: Annotated[bool | None, Option(help="change: no fresh forwarding.", show_default=False)] = None,
+    epoch: Annotated[int | None, Option(metavar="N", min=0, help="change: from this epoch. Default: soonest.")] = None,
+    timeout: Annotated[float, Option(metavar="S", min=0, max=86_400, help="How long to wait for answers.")] = 10,
+) -> None:
+    """Send a command to nodes, and print their answers."""
+    from ..collect.collector import check_same_deployment
+    from ..collect.commands import await_answers, build_command, send_over
+    from ..collect.link import Inbox
+    from ..collect.outbox import post_command
+    from ..collect.ports import PortBusy
+    from ..collect.session import open_links
+    from ..deployment import load_deployment
+    from ..runs.store import RunWriter
+
+    deployment, inbox = load_deployment(site), Inbox()
+    change = {"algorithm": algorithm, "turn_probability": turn_probability, "tolerance": tolerance}
+    order = build_command(deployment, command, value, node, {**change, "lockstep": lockstep, "epoch": epoch})
+    line, expected = order.line(deployment.key), 1 if node else len(deployment.ids)
+    if via and (serial or mqtt):
+        raise InputError("give --via, or --serial and --mqtt, not both")
+    with ExitStack() as stack:
+        if via:
+            check_same_deployment(via, deployment.site())
+            arrivals = post_command(stack.enter_context(RunWriter.resume(via)), line)
+        else:
+            address = _broker(deployment, mqtt, ca_file, serial or [])
+            try:
+                links = stack.enter_context(open_links(deployment, serial or [], address, inbox))
+            except PortBusy as error:
+                raise RunError(f"{error}. If it is `lada collect`, send through that: --via run.db") from None
+            arrivals, expected = send_over(links, inbox, line), expected if address else min(expected, len(links))
+        answers = await_answers(arrivals, order.number, expected, timeout)
+    _print_answers(deployment.ids, answers, expected)
+
+
+def _print_answers(ids: list[str], answers: dict[int, tuple[bool, str]], expected: int) -> None:
+    from ..network import listed
+
+    by_name = {node: answers[address] for address, node in enumerate(ids, 1) if address in answers}
+    for node, (obeyed, text) in by_name.items():
+        print(f"node {node}: {'ok' if obeyed else 'refused'} {text}")
+    if not by_name:
+        raise RunError(
+            "no node answered. A command reaches only nodes on a serial port or on Wi-Fi that are awake and were "
+            "flashed from this deployment; check that, or raise --timeout"
+        )
+    if len(by_name) < expected:
+        print(f"note: no answer from {listed([node for node in ids if node not in by_name])}", file=sys.stderr)
+    if refusing := [node for node, (obeyed, _) in by_name.items() if not obeyed]:
+        raise RunError(f"refused by {listed(refusing)}")
+
+
+def _ports(serial: list[str] | None, more: list[str] | None) -> list[str]:
+    if more and not serial:
+        raise InputError(f"unexpected argument {more[0]!r}; a port goes after --serial, and the run file after --out")
+    return [*(serial or ()), *(more or ())]
+
+
+def _broker(
+    deployment: "Deployment", url: str | None, ca_file: Path | None, ports: list[str]
+) -> "BrokerAddress | None":
+    """The deployment's own broker is used only if the user names no source."""
+    from ..collect.address import BrokerAddress
+
+    return BrokerAddress.of(deployment, url, ca_file) if url or not ports else None
+
+
+def _serve(stack: ExitStack, deployment: "Deployment", url: str | None) -> "BrokerAddress":
+    from ..collect.broker import embedded_broker, listening_address, own_way_in
+
+    address = listening_address(deployment, url)
+    stack.enter_context(embedded_broker(address))
+    return own_way_in(address)
+
+
+COMMANDS = (collect, relay, send)

@@ -1,0 +1,104 @@
+"""From the links' inbox into the run file. The file, not memory, knows what is a duplicate."""
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..deployment import Deployment
+from ..errors import InputError
+from ..runs.run import Site
+from ..runs.store import RunWriter, read_site
+from .link import Inbox, Link
+from .outbox import take_commands
+from .progress import Progress
+from .roster import Roster
+
+STEP_S = 0.2  # a killed collector loses what came in this long, at most
+_DELAY_S = 2  # that a record may take over Wi-Fi and a broker
+_GROWS_WITH_NODES = ("area", "nodes")
+
+
+class Collector:
+    def __init__(self, deployment: Deployment, run: RunWriter, inbox: Inbox, links: Sequence[Link]) -> None:
+        self.run = run
+        self.links = links
+        self.roster = Roster(deployment)
+        self.progress = Progress(len(deployment.ids), 2 * deployment.round_s + _DELAY_S)
+        self.records = 0
+        self._inbox = inbox
+        # A node says nothing while it forms or rests, so only a longer silence is suspect.
+        forming_s = deployment.schedule.forming_rounds * deployment.round_s
+        self._quiet_s = max(forming_s, deployment.epoch_s) + deployment.schedule.survey_rounds * deployment.round_s + 10
+        self._checked_s = time.monotonic()
+        self._checked_records = dict.fromkeys(links, 0)
+        self._silent: set[Link] = set()
+        with run.transaction() as connection:
+            for life in connection.execute(
+                "SELECT address, boot, min(sequence), max(sequence), count(*) FROM records "
+                "GROUP BY address, boot ORDER BY min(rowid)"
+            ):
+                self.roster.restore(*life)
+
+    def step(self, wait_s: float = STEP_S) -> list[str]:
+        """Store what arrives in this time. Returns what a person should be told."""
+        arrived, events = self._inbox.take(wait_s)
+        now_s, roster = time.monotonic(), self.roster
+        for record in self.run.save([record for link, record in arrived if roster.admits(record, link.name)]):
+            self.records += 1
+            roster.add(record, now_s)
+            self.progress.add(record, now_s)
+        self.progress.advance(now_s)
+        for line in take_commands(self.run):
+            sent = sum(link.send_command(line) for link in self.links)
+            events.append(f"sent on {sent} of {len(self.links)} links: {line.rpartition(' *')[0]}")
+        events += self._silences(now_s)
+        for text in events:
+            self.run.log(text)
+        notices, roster.notices = roster.notices, []
+        return events + notices
+
+    def _silences(self, now_s: float) -> list[str]:
+        if now_s - self._checked_s < self._quiet_s:
+            return []
+        silent = {link for link in self.links if link.up and link.records == self._checked_records[link]}
+        newly, self._silent = silent - self._silent, silent
+        self._checked_s, self._checked_records = now_s, {link: link.records for link in self.links}
+        return [
+            f"{link.name}: no record for {self._quiet_s:.0f} s; check that its boards are flashed and running "
+            "(mpremote leaves a board stopped until it is reset)"
+            + (f". The last line was: {link.last_noise}" if link.last_noise else "")
+            for link in self.links
+            if link in newly
+        ]
+
+
+def open_run(path: Path, site: Site) -> RunWriter:
+    """A new run file, or an earlier one of the same deployment to add to."""
+    if not (path.is_file() and path.stat().st_size):
+        return RunWriter.create(path, site)
+    check_same_deployment(path, site)
+    run = RunWriter.resume(path)
+    if len(site.ids) > len(run.site.ids):
+        run.replace_site(site)
+    return run
+
+
+def check_same_deployment(path: Path, site: Site) -> None:
+    """Records carry addresses and steps, which mean something else under another list of nodes or resolution."""
+    stored = read_site(path)
+    changed = [
+        name
+        for name, value in stored.settings.items()
+        if name not in _GROWS_WITH_NODES and site.settings.get(name, value) != value
+    ]
+    if stored.origin != site.origin:
+        cause = f"it holds an {stored.origin} run"
+    elif "network" in changed:
+        cause = f"it holds a run of another deployment (network {stored.settings['network']})"
+    elif site.ids[: len(stored.ids)] != stored.ids:
+        cause = "nodes have been removed, renamed or reordered since it was recorded"
+    elif changed or stored.resolution != site.resolution:
+        cause = f"it was recorded with another {changed[0] if changed else 'resolution'}"
+    else:
+        return
+    raise InputError(f"{path}: {cause}; name another run file")

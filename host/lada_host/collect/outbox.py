@@ -1,0 +1,60 @@
+"""Commands by way of the run file, for when the collector holds the ports.
+
+`lada send` adds a row to the table `commands`, the collector sends it and stamps it, and the answers
+come back as records. That takes no socket, and leaves the commands in the record of the experiment.
+"""
+
+import re
+import time
+from collections.abc import Iterator
+
+from lada.command import COMMAND_MARK, MAX_LINE_BYTES
+
+from ..errors import RunError
+from ..runs.record import Record
+from ..runs.store import RunWriter
+
+_COMMAND = re.compile(rf"{COMMAND_MARK} [ -~]+")
+_PICKUP_S = 5
+_STALE_MS = 60_000  # a command left by a `lada send` that was killed must not surprise the next experiment
+
+
+def is_command(line: str) -> bool:
+    """Only such a line may reach a board's port, where a control character would stop the firmware."""
+    return len(line) <= MAX_LINE_BYTES and bool(_COMMAND.fullmatch(line))
+
+
+def take_commands(run: RunWriter) -> list[str]:
+    """The collector's side."""
+    with run.transaction() as connection:
+        lines = []
+        for row, line in connection.execute("SELECT rowid, line FROM commands WHERE sent_s IS NULL").fetchall():
+            if not (is_command(line) and _is_fresh(line)):
+                connection.execute("DELETE FROM commands WHERE rowid = ?", (row,))
+            elif connection.execute("UPDATE commands SET sent_s = ? WHERE rowid = ?", (time.time(), row)).rowcount:
+                lines.append(line)
+    return lines
+
+
+def post_command(run: RunWriter, line: str) -> Iterator[list[Record]]:
+    """The sender's side. Once a collector has taken the line, yields the new notes again and again."""
+    with run.transaction() as connection:
+        seen = connection.execute("SELECT coalesce(max(rowid), 0) FROM records").fetchone()[0]
+        row = connection.execute("INSERT INTO commands VALUES (?, NULL)", (line,)).lastrowid
+    waiting = "FROM commands WHERE rowid = ? AND sent_s IS NULL"
+    until_s = time.monotonic() + _PICKUP_S
+    while connection.execute(f"SELECT 1 {waiting}", (row,)).fetchall() and time.monotonic() < until_s:
+        time.sleep(0.05)
+    with run.transaction():
+        if connection.execute(f"DELETE {waiting}", (row,)).rowcount:
+            raise RunError(f"{run.path}: no `lada collect` is writing to it; send with --serial or --mqtt instead")
+    while True:
+        time.sleep(0.1)
+        rows = connection.execute("SELECT rowid, * FROM records WHERE rowid > ? AND kind = 'note'", (seen,)).fetchall()
+        seen = max((found[0] for found in rows), default=seen)
+        yield [Record(*found[1:6]) for found in rows]
+
+
+def _is_fresh(line: str) -> bool:
+    number = line.split(" ")[1]
+    return number.isdigit() and time.time() * 1000 - int(number) < _STALE_MS

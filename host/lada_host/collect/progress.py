@@ -1,0 +1,74 @@
+"""Counting the network's whole epochs as their records arrive.
+
+Boards that are flashed one by one join late, and a collector starts in mid-epoch. So the count starts
+over whenever an epoch has more nodes than any before, until the network is settled: either every node
+of the deployment took part, or two epochs in a row brought no more. Each node has its own count,
+because a node that hears nobody numbers its epochs differently.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from ..runs.record import Record
+
+_NOT_A_MEMBER = ("apart", "cut")
+
+
+@dataclass
+class _Ending:
+    """An epoch whose `end` records are coming in."""
+
+    close_s: float
+    ended: set[int] = field(default_factory=set)
+    members: set[int] = field(default_factory=set)  # the nodes that were recorded from start to end
+    averaged: int = 0  # the most readings that a member's certificate is of
+
+
+class Progress:
+    def __init__(self, nodes: int, grace_s: float) -> None:
+        """An epoch is over `grace_s` after its first `end`, if some node's has not come by then."""
+        self.epochs = 0
+        self._nodes = nodes
+        self._grace_s = grace_s
+        self._running: dict[int, tuple[int, object, int]] = {}  # by address: boot, epoch, certified readings
+        self._endings: dict[object, _Ending] = {}  # by epoch, oldest first
+        self._counts = Counter[int]()
+        self._largest = (0, 0)
+        self._settled = False
+
+    def add(self, record: Record, now_s: float) -> None:
+        if record.kind not in ("start", "certified", "end"):
+            return
+        fields, address = record.fields(), record.address
+        epoch = fields.get("epoch")
+        running = self._running.get(address)
+        whole = running is not None and running[:2] == (record.boot, epoch)
+        if record.kind == "start":
+            self._running[address] = (record.boot, epoch, 0)
+        elif record.kind == "certified":
+            if whole and isinstance(readings := fields.get("readings"), int):
+                self._running[address] = (record.boot, epoch, readings)
+        else:
+            ending = self._endings.setdefault(epoch, _Ending(now_s + self._grace_s))
+            ending.ended.add(address)
+            if running and whole and fields.get("status") not in _NOT_A_MEMBER:
+                ending.members.add(address)
+                ending.averaged = max(ending.averaged, running[2])
+            if len(ending.ended) == self._nodes:
+                self.advance(ending.close_s)
+
+    def advance(self, now_s: float) -> None:
+        for epoch, ending in list(self._endings.items()):
+            if ending.close_s <= now_s:
+                self._close(self._endings.pop(epoch))
+
+    def _close(self, ending: _Ending) -> None:
+        size = (len(ending.members), ending.averaged)
+        if not self._settled and size > self._largest:
+            self._largest = size
+            self._counts.clear()
+        self._counts.update(ending.members)
+        count = max(self._counts.values(), default=0)
+        self._settled |= count >= 2 or size in ((self._nodes, self._nodes), (self._nodes, 0))
+        if self._settled:
+            self.epochs = count

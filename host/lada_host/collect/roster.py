@@ -1,0 +1,131 @@
+"""What is known of each node right now, and what about it deserves a word. Its size is bounded."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+from ..deployment import Deployment
+from ..runs.record import Record
+
+_LIVES_KEPT = 8
+_LOOP_BOOTS, _LOOP_S = 4, 120  # so many boots within so long are a reboot loop
+_TWIN_SWITCHES = 10
+
+
+@dataclass
+class _Span:
+    first: int
+    last: int
+    held: int = 0
+
+    @property
+    def missing(self) -> int:
+        return self.last - self.first + 1 - self.held
+
+
+@dataclass
+class NodeState:
+    name: str
+    via: str = ""
+    heard_s: float | None = None
+    boot: int | None = None
+    reboots: int = 0
+    records: int = 0
+    latest: Record | None = None  # of the kinds that tell where the epoch stands
+    lives: dict[int, _Span] = field(default_factory=dict)  # the sequence numbers of its latest boots
+    missed_earlier: int = 0  # in lives that are no longer kept
+    boots_s: deque[float] = field(default_factory=lambda: deque(maxlen=_LOOP_BOOTS))
+    switches: int = 0  # back to a boot that seemed over
+
+    @property
+    def missing(self) -> int:
+        return self.missed_earlier + sum(span.missing for span in self.lives.values())
+
+
+class Roster:
+    def __init__(self, deployment: Deployment) -> None:
+        self.nodes = [NodeState(node) for node in deployment.ids]
+        self.notices: list[str] = []  # whoever shows them takes them away
+        self.strangers = 0  # records that were left out
+        self._deployment = deployment
+        self._foreign: dict[tuple[str, int], int] = {}  # by link and address: the boot of another deployment's board
+        self._unknown: set[str] = set()
+
+    def restore(self, address: int, boot: int, first: int, last: int, held: int) -> None:
+        """From the run file, oldest life first, so that a resumed collector counts what it missed."""
+        if 1 <= address <= len(self.nodes):
+            node = self.nodes[address - 1]
+            span = self._new_life(node, boot, first)
+            span.last, span.held = last, held
+            node.records += held
+
+    def admits(self, record: Record, via: str) -> bool:
+        """Whether a record is of this deployment, as far as that can be known."""
+        if not 1 <= record.address <= len(self.nodes):
+            if via not in self._unknown:
+                self._unknown.add(via)
+                self.notices.append(f"{via}: the deployment has no address {record.address}; its records are left out")
+        elif record.kind == "boot" and not self._is_own(network := _words(record).get("network")):
+            if (via, record.address) not in self._foreign:
+                self.notices.append(
+                    f"{via}: this board belongs to network {network}, and {self._deployment.path} is network "
+                    f"{self._deployment.network_id}; its records are left out until it is flashed again"
+                )
+            self._foreign[via, record.address] = record.boot
+        elif not self._foreign or self._foreign.get((via, record.address)) != record.boot:
+            self.nodes[record.address - 1].via = via
+            return True
+        self.strangers += 1
+        return False
+
+    def add(self, record: Record, now_s: float) -> None:
+        """For each admitted record, once."""
+        node = self.nodes[record.address - 1]
+        span = node.lives.get(record.boot)
+        if span is None:
+            if node.lives:
+                self._rebooted(node, record, now_s)
+            span = self._new_life(node, record.boot, record.sequence)
+        elif record.boot != node.boot:
+            node.boot, node.switches = record.boot, node.switches + 1
+            if node.switches == _TWIN_SWITCHES:
+                self.notices.append(f"node {node.name}: two boards seem to be this node; flash one of them again")
+        span.held += 1
+        span.first = min(span.first, record.sequence)
+        node.records, node.heard_s = node.records + 1, now_s
+        if record.sequence >= span.last:
+            span.last = record.sequence
+            if record.kind in ("round", "boot", "start", "certified", "end"):
+                node.latest = record
+        if record.kind == "note":
+            self.notices.append(f"node {node.name}: {record.body}")
+        elif record.kind == "boot":
+            found, known = _words(record).get("hardware"), self._deployment.hardware_ids.get(node.name)
+            if found and known and found != known:
+                self.notices.append(f"node {node.name}: runs on board {found}, and the deployment file says {known}")
+
+    def _is_own(self, network: str | None) -> bool:
+        return network in (None, str(self._deployment.network_id))
+
+    def _new_life(self, node: NodeState, boot: int, sequence: int) -> _Span:
+        node.reboots += bool(node.lives)
+        node.boot = boot
+        span = node.lives[boot] = _Span(0 if node.lives else sequence, sequence)
+        if len(node.lives) > _LIVES_KEPT:
+            node.missed_earlier += node.lives.pop(next(iter(node.lives))).missing
+        return span
+
+    def _rebooted(self, node: NodeState, record: Record, now_s: float) -> None:
+        node.boots_s.append(now_s)
+        cause = _words(record).get("reset", "unknown") if record.kind == "boot" else "unknown"
+        if len(node.boots_s) == _LOOP_BOOTS and now_s - node.boots_s[0] < _LOOP_S:
+            node.boots_s.clear()
+            self.notices.append(
+                f"node {node.name}: is in a reboot loop (cause: {cause}); check its power supply, "
+                "and try a lower power_dbm"
+            )
+        else:
+            self.notices.append(f"node {node.name}: rebooted (cause: {cause})")
+
+
+def _words(boot: Record) -> dict[str, str]:
+    return dict(word.split("=", 1) for word in boot.body.split() if "=" in word)

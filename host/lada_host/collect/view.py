@@ -1,0 +1,112 @@
+"""The collector as a person sees it, on stderr. Names and nodes' words are printed as text, never as markup."""
+
+import itertools
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from .. import terminal
+from ..network import listed
+from ..runs.run import Site
+from ..runs.store import load_run, read_gaps
+from .collector import Collector
+from .roster import NodeState
+
+_REDRAW_S = 0.5
+_STATUS_S = 10  # between lines, where stderr is no terminal
+_SUMMARY_RECORDS = 200_000  # a summary holds the run in memory
+_GAPS_SHOWN = 20
+_COLUMNS = ("node", "state", "epoch", "round", "estimate", "records", "missing", "reboots", "heard", "via")
+
+
+def stamped(text: str) -> str:
+    return f"{time.strftime('%H:%M:%S')} {text}"
+
+
+@contextmanager
+def showing(collector: Collector, epochs: int | None) -> Iterator[Callable[[list[str]], None]]:
+    """Gives a function to call after each step with its notices."""
+    console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+    due_s, counted = time.monotonic() + (0 if console.is_terminal else _STATUS_S), 0
+    with Live(console=console, auto_refresh=False, transient=console.is_terminal) as live:
+
+        def show(notices: list[str]) -> None:
+            nonlocal due_s, counted
+            for notice in notices:
+                console.print(Text(stamped(notice)), soft_wrap=True)
+            if time.monotonic() < due_s and counted == collector.progress.epochs:
+                return
+            counted, status = collector.progress.epochs, _status(collector, epochs)
+            if console.is_terminal:
+                live.update(Group(node_table(collector, console.height - 5), Text(status)), refresh=True)
+            else:
+                console.print(Text(stamped(status)), soft_wrap=True)
+            due_s = time.monotonic() + (_REDRAW_S if console.is_terminal else _STATUS_S)
+
+        yield show
+
+
+def node_table(collector: Collector, most_rows: int) -> Table:
+    """Where not all fit, those that have been silent longest come first."""
+    table = Table(*_COLUMNS, box=None, pad_edge=False, padding=(0, 1, 0, 0))
+    for column in table.columns:
+        column.no_wrap = column.header not in ("node", "via")
+    nodes = collector.roster.nodes
+    if len(nodes) > most_rows:
+        nodes = sorted(nodes, key=lambda node: node.heard_s or 0)[: max(1, most_rows)]
+        table.caption = f"and {len(collector.roster.nodes) - len(nodes)} nodes heard more recently"
+    for node in nodes:
+        heard = "never" if node.heard_s is None else f"{time.monotonic() - node.heard_s:.0f} s"
+        cells = (node.name, *_standing(node, collector.run.site), node.records, node.missing, node.reboots, heard)
+        table.add_row(*(Text(str(cell), no_wrap=True, overflow="ellipsis") for cell in (*cells, node.via)))
+    return table
+
+
+def closing_words(collector: Collector) -> str:
+    """For stdout, once the run file is closed."""
+    path, roster = collector.run.path, collector.roster
+    held = sum(node.records for node in roster.nodes)
+    lines = [
+        f"{path}: {collector.records:,} new records, {held:,} in all; {collector.run.duplicates:,} duplicates dropped, "
+        f"{sum(link.damaged for link in collector.links):,} other lines skipped, "
+        f"{sum(node.missing for node in roster.nodes):,} records missing"
+    ]
+    if roster.strangers:
+        lines.append(f"{roster.strangers:,} records of other deployments were left out")
+    if held > _SUMMARY_RECORDS:
+        for life, first, last in itertools.islice(read_gaps(path), _GAPS_SHOWN):
+            lines.append(f"Gap: records {first} to {last} of node {roster.nodes[life.address - 1].name} are missing")
+        lines.append("`lada report` gives the results, and `lada export --table gaps` every gap")
+    elif held:
+        run = load_run(path)
+        terminal.warn(run.site.notes)
+        lines.append(terminal.describe(run))
+    if silent := [node.name for node in roster.nodes if node.heard_s is None]:
+        lines.append(f"No record came from {listed(silent)}")
+    return "\n".join(lines)
+
+
+def _status(collector: Collector, epochs: int | None) -> str:
+    nodes, links = collector.roster.nodes, collector.links
+    return (
+        f"{collector.progress.epochs}{f' of {epochs}' if epochs else ''} whole epochs; "
+        f"{sum(node.heard_s is not None for node in nodes)} of {len(nodes)} nodes heard; "
+        f"{collector.records:,} records, {sum(node.missing for node in nodes):,} missing; "
+        f"{sum(link.up for link in links)} of {len(links)} links up"
+    )
+
+
+def _standing(node: NodeState, site: Site) -> tuple[object, ...]:
+    """State, epoch, round and estimate."""
+    if not node.latest:
+        return "", "", "", ""
+    fields = node.latest.fields()
+    states = {"boot": "forming", "start": "averaging", "round": "averaging", "certified": "certified"}
+    estimate = fields.get("estimate")
+    shown = f"{site.value(estimate):.9g}" if isinstance(estimate, int) and abs(estimate) < 1 << 63 else ""
+    return states.get(node.latest.kind) or fields.get("status"), fields.get("epoch", ""), fields.get("round", ""), shown
