@@ -69,7 +69,9 @@ def run_emulated(
     return run
 
 
-def prepare(network: Network, protocol: Protocol, conditions: Conditions) -> tuple[Scenario, Site]:
+def prepare(
+    network: Network, protocol: Protocol, conditions: Conditions, patience: float = _PATIENCE
+) -> tuple[Scenario, Site]:
     network = network.with_default_range()
     bearings, notes = choose_bearings(network, protocol)
     protocol = protocol.model_copy(update={"bearings": bearings})
@@ -77,7 +79,7 @@ def prepare(network: Network, protocol: Protocol, conditions: Conditions) -> tup
     table = expected_links(network, conditions)
     if network.readings is None:
         network = network.with_values(gradient(network, table))
-    schedule = plan_schedule(table, protocol, conditions.loss, keep_all=conditions.ideal, patience=_PATIENCE)
+    schedule = plan_schedule(table, protocol, conditions.loss, keep_all=conditions.ideal, patience=patience)
     key = hashlib.sha256(f"emulated {conditions.seed}".encode()).digest()
     settings = node_settings(network, protocol, schedule, key)
     scenario = Scenario(

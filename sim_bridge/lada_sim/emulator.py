@@ -8,6 +8,7 @@ import itertools
 import random
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any
 
 from lada.clock import TICKS_MASK, epochs_between, ticks_between
@@ -54,6 +55,7 @@ class Emulator:
         self.links = scenario.links  # as they would be with no hindrance
         self.hindrances: list[Hindrance] = []
         self.latecomers: set[int] = set()
+        self.survivors: set[int] = set()  # the nodes that were alive when the run ended
         self.taps: dict[Fault, Tape] = {}
         self.now_us = 0
         self.settings = settings = Settings(scenario.settings[0])  # the schedule is the same for all
@@ -93,8 +95,8 @@ class Emulator:
         while events and events[0][0] < end_us:
             self.now_us, _, action, argument = heapq.heappop(events)
             action(argument)
-        for node in range(self.scenario.links.nodes):
-            self.power_off(node)
+        for node in filter(self.is_on, range(self.scenario.links.nodes)):
+            self._retire(node)
         self._audit()
 
     def after(self, wait_us: int, action: Callable[[], None]) -> None:
@@ -116,9 +118,10 @@ class Emulator:
 
     def set_links(self, links: LinkTable) -> None:
         self.links = links
-        for hindrance in self.hindrances:
-            links = hindrance.apply(links)
-        self.air.set_links(links)
+        self.air.set_links(self.hindered_links())
+
+    def hindered_links(self) -> LinkTable:
+        return reduce(lambda links, hindrance: hindrance.apply(links), self.hindrances, self.links)
 
     def shift_ticks(self, node: int, jump_ms: int) -> None:
         """A node's tick counter jumps. A wait that it has begun still runs its course."""
@@ -128,6 +131,10 @@ class Emulator:
         """Give a node a stranger's frame, just now."""
         for _, deadline_ms in self.fleet.deliver(frame, [(node, self._ticks(node), _STRANGER_DBM)]):
             self._wake_at(node, deadline_ms)
+
+    def _retire(self, node: int) -> None:
+        self.survivors.add(node)
+        self.power_off(node)
 
     def _at(self, time_us: int, action: Callable[[Any], None], argument: object) -> None:
         heapq.heappush(self._events, (time_us, next(self._order), action, argument))
@@ -150,7 +157,7 @@ class Emulator:
             self._on_line(line)
         epoch = epochs_between(epoch, self.settings.first_epoch)
         if (epoch, round_) > (self.scenario.epochs - 1, self.settings.rounds):
-            self.power_off(node)
+            self._retire(node)
             return
         self._wake_at(node, deadline_ms)
         if self.antennas:

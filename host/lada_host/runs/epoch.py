@@ -135,13 +135,15 @@ def mutual_links(parts: list[Part], use: int) -> csr_array:
     return csr_array(links.maximum(links.T))
 
 
+def groups_of(run: Run, by_life: dict[Life, Part]) -> list[Group]:
+    """Of the parts with one epoch number."""
+    parts = [by_life[life] for life in sorted(by_life)]
+    return [Group(run, [parts[index] for index in group]) for group in graph.groups(mutual_links(parts, IN_TABLE))]
+
+
 def find_epochs(run: Run) -> list[Epoch]:
     """In order of time. If the whole network restarted, its epoch numbers come again."""
-    groups = {}
-    for number, by_life in run.parts.items():
-        parts = [by_life[life] for life in sorted(by_life)]
-        members = graph.groups(mutual_links(parts, IN_TABLE))
-        groups[number] = [Group(run, [parts[index] for index in group]) for group in members]
+    groups = {number: groups_of(run, by_life) for number, by_life in run.parts.items()}
     start_of = _network_starts(run, [group for found in groups.values() for group in found])
     first_epoch = run.site.settings["first_epoch"]
     epochs: dict[tuple[int, int], list[Group]] = defaultdict(list)
