@@ -1,0 +1,116 @@
+"""`lada-plus`: half-planes for sectors, more turning, and fresh forwarding.
+
+With fresh forwarding a node sends on what reached it earlier in the same round. If E holds the moves to
+nodes with a later slot and L the rest, what the nodes send is s = (y + s E) T, and the round leaves s L.
+That is still a Markov chain, but its matrix T (I - E T)^-1 L is dense, so it is applied slot by slot.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+
+from ..links import Floats, Indices
+from .chain import CALL_WORK, Chain, ends, sparse
+from .lifting import lifted
+from .sectors import placed, span
+
+PROGRESS_POWER = 3
+PROGRESS_FLOOR = 0.02  # lets nodes at one spot mix
+QUALITY_POWER = 2
+TURN_HOPS = 1.8  # p x the hops across
+MAX_TURN = 0.6
+
+_MAX_DENSE_STATES = 4000
+
+
+def weight(progress: Floats, quality: Floats) -> Floats:
+    """Of a neighbour that is not behind. Progress is its offset along the direction, over the mean distance."""
+    return quality**QUALITY_POWER * (progress**PROGRESS_POWER + PROGRESS_FLOOR)
+
+
+def default_turn(hops: int) -> float:
+    return min(MAX_TURN, TURN_HOPS / max(1, hops))
+
+
+def lada_plus(xy: ArrayLike, links: csr_array, turn: float | None = None, slots: ArrayLike | None = None) -> Chain:
+    """The entries of `links` are their quality. `slots` is each node's place in the round; None is lockstep."""
+    points, _ = placed(xy)
+    if links.shape != (len(points), len(points)):
+        raise ValueError(f"the links must be a {len(points)} x {len(points)} matrix, with a row for each position")
+    chain = lifted(_half_planes(points, links), default_turn(span(links)) if turn is None else turn)
+    if slots is None:
+        return chain
+    if np.shape(slots) != (chain.nodes,):
+        raise ValueError(f"there must be one slot for each of the {chain.nodes} nodes")
+    return FreshChain(chain.factors, chain.holder, chain.head, chain.cost, chain.turn, stage=_stages(links, slots))
+
+
+def random_slots(nodes: int, seed: int = 0) -> Indices:
+    return np.random.default_rng([seed, 3]).permutation(nodes)
+
+
+@dataclass(frozen=True, eq=False)
+class FreshChain(Chain):
+    """`factors` are those of the lockstep chain: one turn and one hop."""
+
+    stage: Indices = field(kw_only=True)  # of each node: it sends after all its neighbours of a lower one
+
+    @property
+    def work(self) -> int:
+        return super().work + 4 * self.states
+
+    @property
+    def overhead(self) -> int:
+        return CALL_WORK * (1 + int(self.stage.max()))
+
+    @cached_property
+    def matrix(self) -> csr_array:
+        if self.states > _MAX_DENSE_STATES:
+            raise ValueError(f"with fresh forwarding the matrix is dense; {self.states:,} states are too many for that")
+        return csr_array(self.step(np.eye(self.states))[0].T)
+
+    def step(self, mass: Floats) -> tuple[Floats, Floats]:
+        stages, late = self._schedule
+        sent = np.zeros_like(mass)
+        for states, early, turning in stages:
+            sent[states] = turning @ (mass[states] + early @ sent)
+        left = late @ sent
+        return left, sent + left  # a node with a late slot has just sent nearly all that it had
+
+    @cached_property
+    def _schedule(self) -> tuple[list[tuple[Indices, csr_array, csr_array]], csr_array]:
+        turning, moves = self.factors
+        stage = self.stage.astype(np.int32)[self.holder]
+        source, target = ends(moves)
+        is_early = stage[source] < stage[target]
+        early, late = (sparse(moves.data[k], target[k], source[k], moves.shape) for k in (is_early, ~is_early))
+        order = np.argsort(stage, kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(stage[order])) + 1)
+        return [(states, early[states], turning[states][:, states].T) for states in groups], late
+
+
+def _half_planes(xy: Floats, links: csr_array) -> csr_array:
+    one, other = ends(links)
+    dx, dy = (axis[other] - axis[one] for axis in xy.T)
+    mean_distance = np.bincount(one, np.hypot(dx, dy), len(xy)) / np.maximum(1, np.diff(links.indptr))
+    mean_distance[mean_distance == 0] = 1
+    weights = csr_array((4 * len(xy),) * 2)
+    for direction, (offset, sign) in enumerate([(dx, 1), (dy, 1), (dx, -1), (dy, -1)]):
+        ahead = sign * offset >= 0
+        shares = weight(sign * offset[ahead] / mean_distance[one[ahead]], links.data[ahead])
+        weights += sparse(shares, 4 * one[ahead] + direction, 4 * other[ahead] + direction, weights.shape)
+    return weights
+
+
+def _stages(links: csr_array, slots: ArrayLike) -> Indices:
+    """Nodes that do not wait for each other can send at once, so that a large network takes few stages."""
+    slot, stage = np.asarray(slots), np.zeros(links.shape[0], np.intp)
+    for node in np.argsort(slot):
+        around = links.indices[links.indptr[node] : links.indptr[node + 1]]
+        if (slot[around] == slot[node]).any():
+            raise ValueError(f"node {node} shares its slot with a neighbour")
+        stage[node] = 1 + stage[around].max(initial=0)
+    return stage
