@@ -3,6 +3,7 @@
 from .. import algorithms, const
 from ..clock import epochs_between
 from ..command import EVERY_NODE, Command, CommandError, answer, parse
+from ..plan import Plan
 from ..settings import EPOCHS
 from .outbox import describe
 
@@ -85,18 +86,16 @@ class Commands:
         algorithm = algorithm or plan.algorithm
         if not algorithms.find(algorithm):
             raise CommandError("this node has no algorithm " + algorithm)
-        version = number // 1000
-        if int.from_bytes(plan.advert[:4], "big") > version:
-            raise CommandError("a later change is already known")
-        known = plan.advert
-        plan.change(
-            version,
+        wanted = Plan(node.settings)
+        wanted.change(
+            number // 1000,
             epoch,
             algorithm,
             plan.turn if turn is None else turn,
             tolerance_steps or plan.tolerance_steps,
             plan.lockstep if lockstep is None else bool(lockstep),
         )
-        if plan.advert == known:
-            return "a change of the same second is already known, and stands"
+        plan.hear(wanted.advert)
+        if plan.advert != wanted.advert:
+            raise CommandError("a change of this second or a later one is already known")
         return f"algorithm={algorithm} from_epoch={epoch}"

@@ -8,7 +8,7 @@ from ..drivers import system
 from .outbox import Notes, Outbox, describe
 
 _STATE = "/state.json"
-_DRAFT = "state.new"  # relative, because the unix port cannot rename one absolute path to another under a mount
+_DRAFT = "/state.new"
 _STATE_VERSION = const(1)
 _LOG = "/log"
 _PREFIX, _SUFFIX = "v1-", ".log"

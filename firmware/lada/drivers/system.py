@@ -10,11 +10,12 @@ import time
 import machine
 
 from .. import const
-from ..clock import TICKS_MASK, ticks_between
+from ..clock import TICKS_MASK
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
 _WATCHDOG_MS = const(8000)  # an RP2040 allows 8388
 _RELAXED_WATCHDOG_MS = const(3_600_000)
@@ -23,7 +24,8 @@ _THREAD_STACK_BYTES = const(16_384)  # an ESP32's default leaves room for only a
 
 
 def now_ms() -> int:
-    return int(time.ticks_ms()) & TICKS_MASK
+    ticks: Any = time.ticks_ms()  # opaque to the stubs; clock.py does the arithmetic that allows for the wrap
+    return int(ticks) & TICKS_MASK
 
 
 def sleep_ms(duration_ms: int) -> None:
@@ -79,16 +81,16 @@ class Timer:
     """Stays over once it has been seen to be, so that the ticks' wrap cannot start it again."""
 
     def __init__(self) -> None:
-        self._end_ms: int | None = None
+        self._start_ms = self._duration_ms = 0
 
     def start(self, duration_ms: int) -> None:
-        self._end_ms = (now_ms() + duration_ms) & TICKS_MASK
+        self._start_ms, self._duration_ms = now_ms(), duration_ms
 
     def left_ms(self) -> int:
-        left_ms = 0 if self._end_ms is None else ticks_between(self._end_ms, now_ms())
+        left_ms = self._duration_ms and self._duration_ms - ((now_ms() - self._start_ms) & TICKS_MASK)
         if left_ms <= 0:
-            self._end_ms = None
-        return max(0, left_ms)
+            left_ms = self._duration_ms = 0
+        return left_ms
 
     def is_over(self) -> bool:
         return not self.left_ms()

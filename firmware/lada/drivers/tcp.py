@@ -99,7 +99,7 @@ class Endpoint:
 def _tls_context(fields: Fields) -> "Any":
     import tls
 
-    context = tls.SSLContext(tls.PROTOCOL_TLS_CLIENT)
+    context: Any = tls.SSLContext(tls.PROTOCOL_TLS_CLIENT)  # the stubs lack `verify_mode`
     context.verify_mode = tls.CERT_REQUIRED
     try:
         context.load_verify_locations(binascii.unhexlify(fields.text("ca")))

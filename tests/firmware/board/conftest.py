@@ -6,12 +6,12 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support import KEY
 
 from lada.command import Command
 from lada.trace_fields import FIELDS
 from lada_sim import fleet
 from lada_sim.engines import FIRMWARE_ROOT, micropython_command
+from support import KEY
 
 RIG = Path(__file__).parent / "rig"
 SCHEDULE = {"slots": 8, "forming_rounds": 10, "survey_rounds": 10, "announce_rounds": 2, "rounds": 30}  # 7 s an epoch
@@ -64,12 +64,13 @@ class Board:
             self.settings[name] = self.settings.get(name, {}) | value if isinstance(value, dict) else value
         return self
 
-    def start(self, script, peers=(200, 600), write_settings=True, **options):
+    def start(self, script, peers=(200, 600), peers_on_ms=150, write_settings=True, **options):
+        """By default the board's clock is the oldest, so it never leaps, which can skip a slot."""
         if write_settings:
             (self.folder / "settings.json").write_text(json.dumps(self.settings))
         others = [(self.settings | {"address": n, "position": [n, 0]}, steps) for n, steps in enumerate(peers, 2)]
         script_path = self.folder.parent / "script.py"
-        script_path.write_text(f"peers = [Peer(*arguments) for arguments in {others!r}]\n{script}")
+        script_path.write_text(f"peers = [Peer(*arguments, {peers_on_ms}) for arguments in {others!r}]\n{script}")
         paths = [RIG, FIRMWARE_ROOT, Path(fleet.__file__).parent]
         return subprocess.Popen(
             [*micropython_command(), RIG / "power_on.py", self.folder, FIRMWARE_ROOT / "main.py", script_path],

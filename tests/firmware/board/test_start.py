@@ -18,7 +18,7 @@ def test_a_board_announces_itself_and_certifies_the_mean_across_a_tick_wrap(boar
 def test_nothing_is_armed_or_switched_on_during_the_boot_window(board):
     output = board.set(board={"boot_window_ms": 3000}).run(5)
 
-    assert min(output.times("watchdog") + output.times("wlan")) == 3000
+    assert min(output.times("watchdog") + output.times("wlan") + output.times("write")) == 3000
 
 
 def test_ctrl_c_stretches_the_watchdog_or_says_that_it_cannot(board):

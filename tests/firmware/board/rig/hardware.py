@@ -1,10 +1,13 @@
 """Stand-ins for a board's modules, each with the faults that have been reported of the real thing."""
 
 import _thread
+import os
+import random
 import select
 import sys
 import time
 
+import vfs
 from world import event, raw_ticks, transmit, wait, world
 
 
@@ -19,6 +22,27 @@ class Module:
 
 class Reset(BaseException):
     pass
+
+
+class Flash(Module):
+    """A folder as the board's file system. A write takes as long as erasing a block."""
+
+    full = False
+
+    def __init__(self, folder):
+        self._folder, self._real = folder, vfs.VfsPosix(folder)
+        super().__init__(self._real, open=self._open, rename=self._rename)
+
+    def _open(self, path, mode):
+        if "r" not in mode:
+            if Flash.full:
+                raise OSError(28)
+            event("write", path)
+            wait(45)
+        return self._real.open(path, mode)
+
+    def _rename(self, old, new):
+        vfs.VfsPosix().rename(self._folder + old, self._folder + new)  # with a root, it mixes up the two paths
 
 
 class Port:
@@ -249,6 +273,7 @@ def _start_thread(function, arguments):
     _thread.start_new_thread(run, ())
 
 
+random.seed(1)
 port, station, link = Port(), Station(), EspNow()
 machine = Module(
     unique_id=lambda: b"\x24\x6f\x28\x01\x02\x03",
@@ -273,6 +298,7 @@ MODULES = {
         gmtime=lambda: (2000, 1, 1, 0, 0, 0, 5, 1),
     ),
     "sys": Module(sys, stdin=port, stdout=port),
+    "os": Module(os, urandom=lambda count: bytes([random.getrandbits(8) for _ in range(count)])),
     "select": Module(select, poll=Poll),
     "_thread": Module(start_new_thread=_start_thread),
     "network": Module(

@@ -15,7 +15,7 @@ with open(main_path) as main_file, open(script_path) as script_file:
 # The PC's files stay in reach under /pc, for imports only.
 pc = vfs.VfsPosix("/")
 vfs.umount("/")
-vfs.mount(vfs.VfsPosix(folder), "/")
+vfs.mount(hardware.Flash(folder), "/")
 vfs.mount(pc, "/pc")
 os.chdir("/")
 sys.path[:] = ["", "/lib"] + ["/pc" + path for path in sys.path if path.startswith("/")]

@@ -1,14 +1,16 @@
 """Virtual time, and neighbours that are real nodes. Time passes only when the board sleeps or blocks."""
 
 import _thread
+import heapq
 import json
 import sys
 import time
 
+from fleet import Dice
+
 from lada.clock import TICKS_MASK, ticks_between
 from lada.node import Node
 from lada.settings import Settings
-from fleet import Dice
 
 FIRST_TICK = (1 << 32) + (1 << 30) - 5000  # wraps five seconds after power-on
 _MAIN_THREAD = _thread.get_ident()
@@ -20,6 +22,7 @@ class world:  # a namespace, which a test's script may change
     speed = None  # against real time, for tests with a real broker; else as fast as possible
     clock_error = 0  # of the board's ticks
     threads = 0  # that are computing: time waits for them
+    planned = 0  # keeps what is due at one time in order
     radio = None  # takes the neighbours' frames
 
 
@@ -32,8 +35,8 @@ def event(name, *values):
 
 
 def at(when_ms, action, *arguments):
-    _agenda.append((when_ms, action, arguments))
-    _agenda.sort(key=lambda entry: entry[0])
+    world.planned += 1
+    heapq.heappush(_agenda, (when_ms, world.planned, action, arguments))
 
 
 def raw_ticks():
@@ -55,7 +58,7 @@ def wait(duration_ms):
             break
         time.sleep_us(100)
     while _agenda and _agenda[0][0] <= until_ms:
-        when_ms, action, arguments = _agenda.pop(0)
+        when_ms, _, action, arguments = heapq.heappop(_agenda)
         world.now_ms = max(world.now_ms, when_ms)
         action(*arguments)
     world.now_ms = until_ms
@@ -67,9 +70,10 @@ def wait(duration_ms):
 class Peer:
     """In range of the board and of every other peer."""
 
-    def __init__(self, values, steps):
-        self.node = Node(Settings(values), 1, 0, Dice(values["address"]).below, lambda _: steps)
-        self.deaf = self.mute = False
+    def __init__(self, values, steps, on_ms):
+        self.node = Node(Settings(values), 1, on_ms, Dice(values["address"]).below, lambda _: steps)
+        self.mute = False
+        self._on_ms = on_ms
         _peers.append(self)
         self._plan()
 
@@ -90,7 +94,7 @@ class Peer:
 
     def hear(self, frame, start_ms):
         deadline_ms = self.node.deadline_ms
-        if not self.deaf:
+        if start_ms >= self._on_ms:
             self.node.receive(frame, start_ms, -60)
         if self.node.deadline_ms != deadline_ms:
             self._plan()

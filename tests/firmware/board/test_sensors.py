@@ -1,0 +1,82 @@
+import pytest
+
+RP2 = "Adc.CORE_TEMP = 4; Adc.volts = 0.706 - 0.001721 * 10"
+
+
+@pytest.mark.parametrize(
+    ("sensor", "script", "value"),
+    [
+        ({"kind": "chip"}, "MODULES['esp32'].mcu_temperature = lambda: 41", 41),
+        ({"kind": "chip"}, "MODULES['esp32'].raw_temperature = lambda: 122", 50),
+        ({"kind": "chip"}, RP2, 37),
+        ({"kind": "adc", "pin": 26}, "Adc.volts = 1.65", 1.65),
+        ({"kind": "adc", "pin": 4, "scale": 100, "offset": -50}, "Adc.read_uv = lambda _: 750_000", 25),
+        ({"kind": "ds18b20", "pin": 4}, "Probe.celsius = -10.25", -10.25),
+    ],
+)
+def test_each_sensor_gives_its_reading_in_steps(board, sensor, script, value):
+    output = board.set(sensor=sensor).run(5, script, peers=())
+
+    assert output.column("start", "reading") == [pytest.approx(value * 100, abs=1)]
+
+
+@pytest.mark.parametrize(("fault", "cause"), [("absent", "pull-up"), ("crc", "CRC error"), ("power", "85 C")])
+def test_a_failed_read_means_no_reading_in_that_epoch_only(board, fault, cause):
+    output = board.set(sensor={"kind": "ds18b20", "pin": 4}).run(
+        22,
+        "Probe.celsius = 1.0",
+        f"at(7000, setattr, Probe, 'fault', {fault!r})",
+        "at(13_000, setattr, Probe, 'fault', None)",
+    )
+
+    assert output.column("start", "reading") == [100, None, 100]
+    assert output.means() == {0: 300, 1: 400, 2: 300}
+    assert cause in output.noted("no reading")[0]
+
+
+def with_app(board, *lines):
+    (board.folder / "app.py").write_text("\n".join(["import time", "from world import event", *lines]))
+    return board
+
+
+@pytest.mark.parametrize("value", ["None", "'12'", "float('nan')", "float('inf')", "1e12", "1 / 0"])
+def test_a_users_function_that_gives_no_usable_number_gives_no_reading(board, value):
+    output = with_app(board, f"def read(): return {value}").set(sensor={"kind": "app"}).run(5, peers=())
+
+    assert output.column("start", "reading") == [None]
+    assert len(output.noted("no reading: ")) == 1 and not output.noted("had not answered")
+
+
+def test_a_slow_function_costs_no_slot_and_its_late_value_is_not_used(board):
+    with_app(
+        board, "delays = [8000, 300]", "def read():", "    time.sleep_ms(delays[0])", "    return delays.pop(0) / 300"
+    )
+
+    output = board.set(sensor={"kind": "app"}).run(
+        17, "at(9000, setattr, world, 'speed', 5)", "at(11_000, setattr, world, 'speed', None)"
+    )
+
+    assert output.column("start", "reading")[:2] == [None, 100]
+    assert output.column("end", "late") == [0, 0]
+    assert output.noted("had not answered")
+
+
+def test_the_app_gets_each_certificate_once_or_hears_that_there_is_none(board):
+    with_app(
+        board,
+        "def on_certified(*result): event('certified', *result); raise KeyError('oops')",
+        "def on_not_certified(*result): event('not certified', *result)",
+    )
+
+    output = board.run(17, "at(10_400, setattr, peers[0], 'mute', True)")  # as the second epoch's averaging begins
+
+    [(epoch, estimate, low, high)] = output.events("certified")
+    assert epoch == 0 and low < 3.0 < high and low <= estimate <= high and high - low < 0.031
+    assert output.events("not certified") in ([[1, "unfinished"]], [[1, "silent"]])
+    assert output.noted("/app.py: KeyError: oops")
+
+
+def test_an_app_that_cannot_be_imported_is_named(board):
+    output = with_app(board, "import numpy").run(1)
+
+    assert output.events("print") == [["lada: cannot start: /app.py: ImportError: no module named 'numpy'"]]
