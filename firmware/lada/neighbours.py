@@ -167,6 +167,14 @@ class Neighbours:
             link.used = False
         return False
 
+    def shares_link(self, frame: bytes, at: int, end: int) -> bool:
+        """Whether a neighbour's page uses a node that this one uses too."""
+        for place in range(at + _PAGE_BYTES, end, _REPORT_BYTES):
+            handle, state = struct.unpack_from(">IB", frame, place)
+            if state >= _USED and handle in self.links and self.links[handle].used:
+                return True
+        return False
+
     def _rank(self, handle: int) -> int:
         return rank_between(self._handle, handle)
 

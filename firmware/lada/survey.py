@@ -5,7 +5,8 @@ is slow to deliver, so it is used only by a node that keeps hearing a lesser lab
 bar sinks as the survey goes on, so that the best such link is taken first, as in Kruskal's algorithm.
 
 Hop counts from the least and the greatest address, and the largest of them flooded, give the *span*:
-between half the hop diameter and all of it.
+between half the hop diameter and all of it. Word also spreads of any triangle of links: without one,
+as on a chessboard, mass that moves in lockstep may for ever alternate between two halves of the nodes.
 """
 
 import struct
@@ -21,8 +22,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-# label and hops from it, greatest address and hops from it, span, lengths of the three adverts
-_FORMAT = ">HBHBBBBB"
+# label and hops from it, greatest address and hops from it, span, triangle, lengths of the three adverts
+_FORMAT = ">HBHBBBBBB"
 _BYTES = struct.calcsize(_FORMAT)
 _MAX_HOPS = const(254)
 _SETTLING_ROUNDS = const(3)  # a label that has stood this long is taken for the group's
@@ -48,6 +49,7 @@ class Survey:
         self.label = self._greatest = address_of(self.handle)
         self._label_hops = self._greatest_hops = self.span = 0
         self._label_round = round_
+        self.has_triangle = False
         self.neighbours.forget_unheard(2 * self.settings.survey_rounds)
         for link in self.neighbours.links.values():
             link.restart()
@@ -67,8 +69,8 @@ class Survey:
         return settled and struct.unpack_from(">H", frame, at)[0] != self.label
 
     def hear(self, link: Link, frame: bytes, at: int, end: int, rssi_dbm: int) -> None:
-        label, label_hops, greatest, greatest_hops, span, plan_bytes, bearing_bytes, advert_bytes = struct.unpack_from(
-            _FORMAT, frame, at
+        label, label_hops, greatest, greatest_hops, span, triangle, plan_bytes, bearing_bytes, advert_bytes = (
+            struct.unpack_from(_FORMAT, frame, at)
         )
         plan_at = at + _BYTES + self._slots_bytes
         bearing_at = plan_at + plan_bytes
@@ -96,6 +98,8 @@ class Survey:
                 self._greatest_hops = greatest_hops + 1
             if span > self.span:
                 self.span = span
+            if not self.has_triangle:
+                self.has_triangle = bool(triangle) or self.neighbours.shares_link(frame, report_at, end)
         elif not link.used and link.quality() >= GOOD:
             link.used = True
         if advert_bytes:
@@ -121,6 +125,7 @@ class Survey:
             self._greatest,
             self._greatest_hops,
             self.span,
+            self.has_triangle,
             len(plan),
             len(bearing),
             len(advert),

@@ -164,7 +164,7 @@ class Tape:
     def __init__(self, emulator: "Emulator", node: int) -> None:
         self.playing = False
         self._emulator = emulator
-        self._node = node
+        self.node = node
         self._dice = random.Random(f"tape {emulator.scenario.seed} {node}")
         self._frames: list[bytes] = []
 
@@ -174,7 +174,7 @@ class Tape:
             old = bytearray(dice.choice(frames))
             if dice.random() < 0.2:
                 old[dice.randrange(len(old))] ^= 1 << dice.randrange(8)
-            self._emulator.overhear(self._node, bytes(old))
+            self._emulator.overhear(self.node, bytes(old))
         if len(frames) < _TAPE_FRAMES:
             frames.append(frame)
         else:

@@ -37,4 +37,5 @@ class Rule(Algorithm):
         table.bounce()
         table.turn = survey.plan.turn or min(_MAX_TURN, _TURN_HOPS // max(1, survey.span))
         table.lockstep = survey.plan.lockstep
+        table.turn_stays = table.lockstep and not (survey.has_triangle or table.loops)  # else it may oscillate
         return table

@@ -49,10 +49,13 @@ def failures_to_recover(run: Run, emulator: Emulator) -> Iterator[str]:
     scenario, links = emulator.scenario, emulator.hindered_links()
     alive = np.isin(np.arange(links.nodes), list(emulator.survivors))
     links = links.where((links.ratio > 0) & alive[links.sender] & alive[links.receiver])
+    if (links.ratio < 1).any():
+        return  # where links fade out gradually, nobody can say who ought to be in
+    hearers = {*links.receiver.tolist(), *(tape.node for tape in emulator.taps.values() if tape.playing)}
     lives = {life.address - 1: life for life in run.lives}
     for group in graph.groups(links.two_way(0)):
         nodes = group[alive[group]].tolist()
-        if not nodes or (len(nodes) == 1 and nodes[0] in links.receiver):
+        if not nodes or (len(nodes) == 1 and nodes[0] in hearers):
             continue  # one that hears others and cannot reach them rightly stands apart
         # A group that restarted as a whole counts its epochs from the start again.
         ended = [

@@ -51,7 +51,12 @@ def draw_trial(seed: int) -> Trial:
             max_neighbours=4 if layout == "clump" and algorithm not in _NEEDS_COORDINATES else None,
             first_epoch=dice.choice([0, EPOCHS - 2]),
         )
-        conditions = Conditions(loss=dice.choice([0, 0, 0.1, 0.25, 0.4]), seed=seed, drift_ppm=dice.choice([50, 200]))
+        conditions = Conditions(
+            loss=dice.choice([0, 0, 0.1, 0.25, 0.4]),
+            radio="log-distance" if dice.random() < 0.1 else "disk",
+            drift_ppm=dice.choice([50, 200]),
+            seed=seed,
+        )
         try:
             schedule = prepare(network, protocol, conditions, patience=1.5)[1].settings
         except InputError:  # the layout does not suit the algorithm
