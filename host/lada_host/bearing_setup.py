@@ -12,6 +12,7 @@ from .network import Network, listed
 from .options import Conditions, Protocol
 
 _MAX_COORDINATE = 1e9
+_WITHOUT_BEARINGS = ("push-sum", "metropolis")
 
 
 def choose_bearings(network: Network, protocol: Protocol) -> tuple[str, list[str]]:
@@ -19,19 +20,29 @@ def choose_bearings(network: Network, protocol: Protocol) -> tuple[str, list[str
     unplaced = [node for node, placed in zip(network.ids, network.placed, strict=True) if not placed]
     if protocol.bearings not in (None, "coordinates") or not unplaced:
         return protocol.bearings or "coordinates", []
-    if len(unplaced) == len(network.ids):
+    if len(unplaced) < len(network.ids):
+        return "coordinates", [f"no position for {listed(unplaced)}: each takes the centre of its neighbours"]
+    if protocol.bearings:
         raise InputError("--bearings coordinates needs positions, and no node has one")
-    return "coordinates", [f"no position for {listed(unplaced)}: each takes the centre of its neighbours"]
+    return "landmarks", ["no node has a position: the nodes learn their bearings from landmarks"]
 
 
-def learning_rounds(bearings: str, hops: int) -> tuple[int, int]:
+def learning_rounds(bearings: str, hops: int, algorithm: str = "lada-plus") -> tuple[int, int]:
     """The forming rounds and survey rounds that learning adds, on perfect links."""
-    return 0, 0
+    if bearings == "coordinates" or algorithm in _WITHOUT_BEARINGS:
+        return 0, 0
+    if bearings == "sectors":
+        return 40, 8
+    return 2 * hops, 2 + hops
 
 
 def add_bearing_settings(nodes: list[dict[str, Any]], network: Network, protocol: Protocol) -> None:
     if nodes[0]["bearings"] == "coordinates":
         _add_geometry(nodes, network, protocol)
+    elif protocol.landmarks:
+        addresses = [network.index_of(node, "--landmarks") + 1 for node in protocol.landmarks]
+        for settings in nodes:
+            settings["landmarks"] = addresses
 
 
 def mounting_for(network: Network, protocol: Protocol, conditions: Conditions) -> Mounting | None:

@@ -1,0 +1,170 @@
+"""Virtual positions for boards with one antenna, whose RSSI holds no angle.
+
+A node's position is (cost to west - cost to east, cost to south - cost to north), smoothed over its
+neighbours. The four are far-apart nodes, and a cost is that of the cheapest path. So the axes follow
+corridors and go round holes, which suits averaging better than true ones do.
+
+Landmarks are elected in *stages*: west and south in even ones, east and north in odd ones. Every node
+bids its cost to the opposite landmark. The highest bid floods, and path costs from the bidder with it.
+Bids for south and north fall with the distance from the line halfway between west and east.
+
+    forming rounds            each survey
+    -4   -3   -2   -1         0    1    smoothing only
+
+From any start the pairs so move apart, like the double sweep that finds a graph's diameter. Nothing
+detects a death: a dead landmark makes no bid. A living one adds a margin to its bid, so noise does not
+unseat it, and one that the user named outbids all others.
+"""
+
+import struct
+
+from .. import const
+from ..neighbours import PERFECT, WEAKEST, Link
+from . import Bearings
+from .ranging import distance
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..survey import Survey
+
+ROLES = ("west", "east", "south", "north")
+FORMING_STAGES = 4
+
+_WEST = const(0)
+_EAST = const(1)
+_SOUTH = const(2)
+_NORTH = const(3)
+_SMOOTHING = const(2)  # the stage after the last election
+
+_PLACE = ">ii"
+_PLACE_BYTES = const(8)
+_RACES = ">biHHiHH"  # the stage; then for each of its two roles the best bid, its bidder, and the cost to it
+_RACES_BYTES = const(17)
+
+_HOP = const(64)  # the cost of a perfect link of the usual length
+_LONGEST = const(4)  # times the usual length: RSSI that says more is not believed
+_MOST_COST = const(0xFFFF)
+_NAMED_BID = const(1 << 24)
+_MARGIN_ONE_IN = const(6)  # of the cost between a pair of landmarks
+_PULL = const(3)  # of the neighbours' centre on a position, against 1 of the node's own costs
+
+
+class Method(Bearings):
+    def __init__(self, survey: "Survey") -> None:
+        super().__init__(survey)
+        self._named = survey.settings.fields.integers("landmarks", 4)
+        self._landmarks = [0] * 4  # addresses by role; 0 until an election has been heard
+        self._costs = [0] * 4
+        self._position: tuple[int, ...] = ()
+        self._stage: int | None = None
+        self._races: list[tuple[int, int, int]] = []  # as in `_RACES`
+        self._contested = False  # a neighbour has been heard in this stage
+        self._usual_distance = 0
+        self._has_settled = False
+
+    def restart(self) -> None:
+        self._stage = None
+
+    def advertise(self) -> bytes:
+        self._keep_up()
+        self._smooth()
+        advert = struct.pack(_RACES, self._stage, *(self._races[0] + self._races[1])) if self._races else b""
+        return advert + struct.pack(_PLACE, *self._position) if self._position else advert
+
+    def hear(self, link: Link, advert: bytes, rssi_dbm: int) -> None:
+        if len(advert) in (_PLACE_BYTES, _RACES_BYTES + _PLACE_BYTES):
+            link.bearing = advert[-_PLACE_BYTES:]
+        self._keep_up()
+        if len(advert) < _RACES_BYTES:
+            return
+        heard = struct.unpack_from(_RACES, advert)
+        if heard[0] != self._stage or link.quality() < WEAKEST:
+            return
+        self._contested = True
+        for index, (best_bid, best_bidder, best_cost) in enumerate(self._races):
+            bid, bidder, cost = heard[1 + 3 * index : 4 + 3 * index]
+            if (bid, bidder, -cost) > (best_bid, best_bidder, -best_cost):
+                cost = min(cost + self._cost_of(link), _MOST_COST)
+                if bid != best_bid or bidder != best_bidder or cost < best_cost:
+                    self._races[index] = (bid, bidder, cost)
+
+    def settle(self) -> None:
+        self._close_stage()
+        self._has_settled = True
+
+    def release(self) -> None:
+        for link in self.survey.neighbours.links.values():
+            link.bearing = None
+
+    def offset(self, link: Link) -> "tuple[int, int]":
+        if not (link.bearing and self._position):
+            return 0, 0
+        x, y = _position_of(link)
+        return x - self._position[0], y - self._position[1]
+
+    def place(self) -> "tuple[int, int, str] | None":
+        if not self._position:
+            return None
+        address = self.survey.settings.address
+        roles = "+".join([role for role, landmark in zip(ROLES, self._landmarks) if landmark == address])
+        return 1000 * self._position[0] // _HOP, 1000 * self._position[1] // _HOP, roles or "virtual"
+
+    def _keep_up(self) -> None:
+        """Move on to the stage that the survey has reached."""
+        round_, settings = self.survey.round, self.survey.settings
+        if round_ < 0:
+            stage = FORMING_STAGES * round_ // max(-round_, settings.forming_rounds)
+        else:  # two fifths of the survey for each election
+            stage = 5 * round_ // (2 * settings.survey_rounds)
+        if stage != self._stage:
+            self._close_stage()
+            self._stage = stage
+            if stage < _SMOOTHING:
+                self._races = [(self._bid(role), settings.address, 0) for role in self._roles()]
+                distances = [distance(link) for link in self.survey.neighbours.links.values() if link.quality()]
+                self._usual_distance = sum(distances) // max(1, len(distances))
+
+    def _close_stage(self) -> None:
+        if self._contested:  # a node that heard nobody has won nothing
+            for role, (_, bidder, cost) in zip(self._roles(), self._races):
+                self._landmarks[role], self._costs[role] = bidder, cost
+        self._races, self._contested = [], False
+
+    def _roles(self) -> "tuple[int, int]":
+        return (_EAST, _NORTH) if (self._stage or 0) % 2 else (_WEST, _SOUTH)
+
+    def _bid(self, role: int) -> int:
+        address, costs = self.survey.settings.address, self._costs
+        if self._named and self._named[role] == address:
+            return _NAMED_BID
+        bid = costs[role ^ 1]
+        if self._has_settled and self._landmarks[role] == address:
+            bid += _HOP + bid // _MARGIN_ONE_IN
+        return bid if role < _SOUTH else bid - abs(costs[_WEST] - costs[_EAST])
+
+    def _cost_of(self, link: Link) -> int:
+        """Half for the frames that it takes to get one across, and half for the link's length."""
+        half, length = _HOP // 2, distance(link)
+        usual = self._usual_distance or length
+        return half * PERFECT // link.quality() + min(half * length // usual, half * _LONGEST)
+
+    def _smooth(self) -> None:
+        """One step towards the position that balances the node's own costs against its neighbours' centre."""
+        x = y = weight = 0
+        for link in self.survey.neighbours.links.values():
+            if link.bearing:
+                share = link.quality() ** 2 // PERFECT
+                link_x, link_y = _position_of(link)
+                x, y, weight = x + share * link_x, y + share * link_y, weight + share
+        if all(self._landmarks):
+            costs, share = self._costs, 1 + weight // _PULL
+            x += share * (costs[_WEST] - costs[_EAST])
+            y += share * (costs[_SOUTH] - costs[_NORTH])
+            weight += share
+        if weight:
+            self._position = (x // weight, y // weight)
+
+
+def _position_of(link: Link) -> "tuple[int, ...]":
+    assert isinstance(link.bearing, bytes)
+    return struct.unpack(_PLACE, link.bearing)
