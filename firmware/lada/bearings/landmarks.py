@@ -63,6 +63,7 @@ class Method(Bearings):
         self._has_settled = False
 
     def restart(self) -> None:
+        self._close_stage()
         self._stage = None
 
     def advertise(self) -> bytes:
