@@ -105,6 +105,23 @@ class Network:
         changes = [(change.time_s, table(change)) for change in measured.changes]
         return replace(self, measured=table(measured), changes=changes, notes=notes)
 
+    def with_files(
+        self, range_: float | None, links: str | Path | None, readings: str | Path | None, column: str | None
+    ) -> "Network":
+        """With what the flags --range, --links, --readings and --column say."""
+        if range_ is not None and links is not None:
+            raise InputError("give --range or --links, not both")
+        network = self.with_range(range_)
+        if range_ is not None and self.measured:
+            if not self.placed.any():
+                raise InputError("--range needs positions, and this network has only measured links")
+            network = replace(network, measured=None, changes=[])
+        if links is not None:
+            network = network.with_links(inputs.read_links(links), str(links))
+        if readings is not None:
+            network = network.with_readings(inputs.read_readings(readings, column))
+        return network.with_default_range()
+
     def with_default_range(self) -> "Network":
         """If neither a range nor links are known: a range that connects the layout with some margin."""
         if self.range or self.measured or not self.placed.any():
@@ -123,14 +140,7 @@ def load_network(
     seed: int = 0,
 ) -> Network:
     """From a positions file, a link trace, `random:N` or `grid:K`, with optional links and readings files."""
-    if range is not None and links is not None:
-        raise InputError("give --range or --links, not both")
-    network = _base(str(source), seed).with_range(range)
-    if links is not None:
-        network = network.with_links(inputs.read_links(links), str(links))
-    if readings is not None:
-        network = network.with_readings(inputs.read_readings(readings, column))
-    return network.with_default_range()
+    return _base(str(source), seed).with_files(range, links, readings, column)
 
 
 def listed(ids: list[str], most: int = 8) -> str:

@@ -55,7 +55,8 @@ def plan_schedule(
         slots=protocol.slots or _slots(near, degree),
         forming_rounds=(math.ceil(forming / ratio) if protocol.forming_rounds is None else protocol.forming_rounds),
         survey_rounds=protocol.survey_rounds or math.ceil(survey / ratio),
-        announce_rounds=1 + math.ceil(min(degree, neighbours) / page_neighbours(protocol.algorithm)),
+        announce_rounds=protocol.announce_rounds
+        or 1 + math.ceil(min(degree, neighbours) / page_neighbours(protocol.algorithm)),
         rounds=(
             protocol.max_rounds or math.ceil(patience * averaging_rounds(protocol.algorithm, hops) / ratio)
             if protocol.rounds is None

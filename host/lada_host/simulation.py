@@ -31,24 +31,13 @@ _PATIENCE = 3  # silent rounds cost nothing in virtual time, so allow more than 
 _MAX_LINKS = 20_000_000
 
 
-def simulate(network: Network, out: str | Path | None = None, **options: Any) -> Run:
-    """Run the firmware on a network. The options are those of `lada sim`, with `_` for `-`."""
-    return run_emulated(network, *split_options(options), out=out)
-
-
-def split_options(options: dict[str, Any]) -> tuple[Protocol, Conditions]:
-    world = {name: value for name, value in options.items() if name in Conditions.model_fields}
-    return Protocol.of(**{name: options[name] for name in options.keys() - world}), Conditions.of(**world)
-
-
-def run_emulated(
-    network: Network,
-    protocol: Protocol,
-    conditions: Conditions,
+def run_scenario(
+    scenario: Scenario,
+    site: Site,
+    engine: str = "cpython",
     out: str | Path | None = None,
     on_record: Callable[[Record], None] | None = None,
 ) -> Run:
-    scenario, site = prepare(network, protocol, conditions)
     run = Run(site)
     with ExitStack() as stack:
         writer = stack.enter_context(RunWriter.create(out, site)) if out else None
@@ -63,7 +52,7 @@ def run_emulated(
                 on_record(record)
 
         try:
-            emulate(scenario, on_line, conditions.engine)
+            emulate(scenario, on_line, engine)
         except EngineError as error:
             raise RunError(str(error)) from None
     return run
@@ -128,3 +117,9 @@ def gradient(network: Network, table: LinkTable) -> np.ndarray:
     if np.ptp(slope) < 1e-9 * max(1.0, np.abs(slope).max()):
         slope = np.arange(len(slope), dtype=float)
     return np.asarray(20 + 10 * (slope - slope.min()) / (np.ptp(slope) or 1))
+
+
+def simulate(network: Network, out: str | Path | None = None, **options: Any) -> Run:
+    from .experiment import simulate
+
+    return simulate(network, out, **options)

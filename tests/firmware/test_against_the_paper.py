@@ -6,8 +6,8 @@ import numpy as np
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+from lada_host import simulate
 from lada_host.network import Network
-from lada_host.simulation import simulate
 from lada_sim import graph, links
 
 ROUNDS = 30

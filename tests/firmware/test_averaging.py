@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from lada_host import simulate
 from lada_host.network import Network
-from lada_host.simulation import simulate
 from support import ring, u_shape, worst_miss
 
 LAYOUTS = {

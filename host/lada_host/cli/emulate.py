@@ -9,18 +9,17 @@ from typer import Option
 from . import flags
 
 if TYPE_CHECKING:
-    from ..network import Network
+    from ..experiment import Experiment
     from ..runs.run import Run
 
-_DEMO_NODES = 80
 _AT = "ID@EPOCH:ROUND"
 
 
 def demo(as_json: flags.Json = False) -> None:
     """Average a generated network in the emulator, with no hardware."""
-    from ..network import Network
+    from ..experiment import load_experiment
 
-    _emulate(Network.random(_DEMO_NODES, range=0.22, seed=1), {"loss": 0.1, "tolerance": 0.01}, None, as_json)
+    _emulate(load_experiment("random:80", range=0.22, seed=1, loss=0.1, tolerance=0.01), None, as_json)
 
 
 def sim(
@@ -31,6 +30,7 @@ def sim(
     column: flags.Column = None,
     algorithm: flags.Algorithm = None,
     bearings: flags.Bearings = None,
+    landmarks: Annotated[str | None, Option(metavar="W,E,S,N", help="Their ids. Default: elected.")] = None,
     ideal: flags.Ideal = False,
     radio: Annotated[str | None, Option(metavar="NAME", help="disk (default) or log-distance.")] = None,
     shadowing: Annotated[float | None, Option(metavar="DB", help="Its deviation. Default: 4, or 0 if ideal.")] = None,
@@ -41,6 +41,7 @@ def sim(
     rounds: Annotated[int | None, Option(metavar="N", help="Exactly N rounds an epoch, with no early stop.")] = None,
     max_rounds: Annotated[int | None, Option(metavar="N", help="Give an epoch up after N rounds.")] = None,
     epochs: Annotated[int | None, Option(metavar="N", help="Default: 1.")] = None,
+    rest_rounds: Annotated[int | None, Option(metavar="N", help="Of silence between epochs. Default: 1.")] = None,
     tolerance: flags.Tolerance = None,
     resolution: Annotated[float | None, Option(metavar="STEP", help="Of readings. Default: 0.0001.")] = None,
     max_neighbours: Annotated[int | None, Option(metavar="N", help="Of a node's table. Default: 32.")] = None,
@@ -56,12 +57,13 @@ def sim(
     as_json: flags.Json = False,
 ) -> None:
     """Run the firmware in the emulator."""
-    from ..network import load_network
+    from ..experiment import load_experiment
 
     faults = {"kill": kill, "reboot": reboot}
-    options = {
+    options: dict[str, Any] = {
         "algorithm": algorithm,
         "bearings": bearings,
+        "landmarks": landmarks and [node.strip() for node in landmarks.split(",")],
         "ideal": ideal or None,
         "radio": radio,
         "shadowing": shadowing,
@@ -72,6 +74,7 @@ def sim(
         "rounds": rounds,
         "max_rounds": max_rounds,
         "epochs": epochs,
+        "rest_rounds": rest_rounds,
         "tolerance": tolerance,
         "resolution": resolution,
         "max_neighbours": max_neighbours,
@@ -79,16 +82,14 @@ def sim(
         "engine": engine,
         "seed": seed,
     }
-    _emulate(load_network(network, range_, links, readings, column, seed or 0), options, out, as_json)
+    _emulate(load_experiment(network, range_, links, readings, column, **options), out, as_json)
 
 
-def _emulate(network: "Network", options: dict[str, Any], out: Path | None, as_json: bool) -> "Run":
+def _emulate(experiment: "Experiment", out: Path | None, as_json: bool) -> "Run":
     from .. import terminal
-    from ..simulation import run_emulated, split_options
 
-    protocol, conditions = split_options(options)
-    with terminal.emulation_progress(len(network.ids), conditions.epochs) as on_record:
-        run = run_emulated(network, protocol, conditions, out, None if as_json else on_record)
+    with terminal.emulation_progress(len(experiment.network.ids), experiment.conditions.epochs) as on_record:
+        run = experiment.run(out, None if as_json else on_record)
     terminal.warn(run.site.notes)
     print(json.dumps(run.summary()) if as_json else terminal.describe(run))
     return run

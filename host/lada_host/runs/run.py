@@ -33,6 +33,8 @@ class Site:
     origin: str  # "emulated", or "collected" from boards, real or virtual
     conditions: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    radio: dict[str, Any] | None = None  # the deployment file's table; None: ESP-NOW
+    measured: dict[str, Any] | None = None  # in the twin of a field run: what that run saw
 
     @classmethod
     def of(
