@@ -24,6 +24,9 @@ A reading x enters as (y, w) = (x, 1), split evenly over the states of the node'
 | `lada_plus(xy, links, slots=None)` | this project; `slots` turns fresh forwarding on | see `plus.py` |
 | `push_sum(links)`, `metropolis(links)` | the baselines | |
 
+`converge` counts the rounds to an error, `Analysis` has the paper's measures, `reference` has the methods
+that are no chain of ours, and `chain_of` takes any matrix.
+
 Where the paper is silent:
 - An empty sector bounces into the node's own opposite state. Of two nodes at one spot, the later is east.
 - In `lada_u` alone, an image in one wall that lies exactly on a diagonal counts in the direction that faces
@@ -34,31 +37,44 @@ Where the paper is silent:
   mirrors heads only if given a `mirror_range`.
 """
 
+from .analysis import Analysis, Measure
 from .chain import Chain, Cost
 from .clusters import Clustering, c_lada, cluster
+from .convergence import Convergence, converge
+from .custom import chain_of, pseudo_algorithm_1, pseudo_algorithm_2
 from .grids import EmptyCell, LayoutError, NotAGrid, Tessellation, central, grid, grid_cells, tessellate
 from .plus import lada_plus, random_slots
+from .references import REFERENCES, reference
 from .sectors import lada, lada_u
 from .unlifted import metropolis, push_sum
 
 __all__ = [
+    "REFERENCES",
+    "Analysis",
     "Chain",
     "Clustering",
+    "Convergence",
     "Cost",
     "EmptyCell",
     "LayoutError",
+    "Measure",
     "NotAGrid",
     "Tessellation",
     "c_lada",
     "central",
+    "chain_of",
     "cluster",
+    "converge",
     "grid",
     "grid_cells",
     "lada",
     "lada_plus",
     "lada_u",
     "metropolis",
+    "pseudo_algorithm_1",
+    "pseudo_algorithm_2",
     "push_sum",
     "random_slots",
+    "reference",
     "tessellate",
 ]

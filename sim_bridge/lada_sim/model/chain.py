@@ -87,13 +87,18 @@ class Chain:
         present = ~np.isnan(values)
         if not (weighted or present.all()):
             raise ValueError("without weights, every node needs a reading")
-        mass = seen = self.spread(np.column_stack([np.where(present, values, 0), present]))
         share = self.nodes / len(np.unique(self.holder))  # the n / k^2 of Section IV-C
-        while True:
-            y, w = self.gather(seen).T
-            # A node that holds no weight keeps the estimate that it had.
-            values = np.divide(y, w, out=values.copy(), where=w > 0) if weighted else y / share
+        # Two single vectors pass through scipy faster than one array of two columns.
+        ys, ws = self.walk(self.spread(np.where(present, values, 0))), self.walk(self.spread(present * 1.0))
+        for y in ys:
+            values = ratio(y, next(ws), values) if weighted else y / share
             yield values
+
+    def walk(self, mass: Floats) -> Iterator[Floats]:
+        """What each node holds of this mass at the start and after each iteration, without end."""
+        seen = mass
+        while True:
+            yield self.gather(seen)
             mass, seen = self.step(mass)
 
     def estimates(self, readings: ArrayLike, iterations: int, weighted: bool = True) -> Floats:
@@ -116,6 +121,11 @@ def checked_readings(readings: ArrayLike, nodes: int) -> Floats:
     if np.isinf(values).any() or np.isnan(values).all():
         raise ValueError("readings must be finite, or NaN where absent, and at least one must be present")
     return values
+
+
+def ratio(y: Floats, w: Floats, before: Floats) -> Floats:
+    """A node that holds no weight keeps the estimate that it had."""
+    return np.asarray(np.divide(y, w, out=before.copy(), where=w > 0))
 
 
 def sparse(values: ArrayLike, rows: ArrayLike, columns: ArrayLike, shape: tuple[int, int]) -> csr_array:

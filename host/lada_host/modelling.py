@@ -1,0 +1,231 @@
+"""From a network and the user's choices to the matrix model's chain and figures. Links are taken as perfect."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, field_validator
+from scipy.sparse import csr_array
+
+from lada_sim import graph, model
+from lada_sim.links import Floats, Indices
+from lada_sim.model.convergence import LEAST_ERROR, decay_rate
+from lada_sim.model.custom import missing_link
+
+from .errors import InputError
+from .network import Network, listed
+from .options import Checked, Conditions, nearest
+from .options import Protocol as NodeProtocol
+from .planning import USABLE_RATIO
+from .simulation import expected_links, gradient
+
+ALGORITHMS = ("lada-plus", "lada", "grid", "central", "lada-u", "c-lada", "push-sum", "metropolis")
+_MAX_COORDINATE = 1e100  # squares must not overflow
+
+
+class Choices(Checked):
+    """The options of `lada model`."""
+
+    algorithm: str = "lada-plus"
+    turn_probability: Annotated[float, Field(ge=1e-6, le=1)] | None = None
+    area: tuple[float, float, float, float] | None = None
+    lockstep: bool = False
+    seed: Annotated[int, Field(ge=0)] = 0
+    error: Annotated[float, Field(ge=LEAST_ERROR, lt=1)] = 1e-3
+    effort: Annotated[float, Field(gt=0, le=1e6)] = 1.0
+
+    @field_validator("algorithm")
+    @classmethod
+    def _known_algorithm(cls, name: str) -> str:
+        if name not in ALGORITHMS:
+            raise ValueError(f"the model has no algorithm {name!r}; {nearest(name, list(ALGORITHMS))}")
+        return name
+
+
+def modelled_rounds(network: Network, method: str, **options: Any) -> model.Convergence:
+    """The rounds and frames that an algorithm, or one of `model.REFERENCES`, takes to average the readings."""
+    if method in model.REFERENCES:
+        return model_of(network, **options).reference(method)
+    return model_of(network, algorithm=method, **options).convergence
+
+
+def model_of(network: Network, **options: Any) -> "Model":
+    """The options are those of `lada model`, with `_` for `-`."""
+    choices = Choices.of(**options)
+    NodeProtocol.of(area=choices.area)
+    network = network.with_default_range()
+    if np.abs(np.nan_to_num([*network.xyz.ravel(), *(choices.area or ()), network.range or 0])).max() > _MAX_COORDINATE:
+        raise InputError(f"positions, range and area must stay within {_MAX_COORDINATE:g}; use a larger unit")
+    if not (network.range or network.measured):
+        raise InputError("the model must know who hears whom: give positions, or --links")
+    table = expected_links(network, Conditions(ideal=True))
+    readings = gradient(network, table) if network.readings is None else _first_readings(network)
+    links = table.two_way(USABLE_RATIO)
+    members = graph.groups(links)[0]
+    if len(members) == 1 < len(network.ids):
+        raise InputError("no two nodes hear each other" + ("" if network.measured else "; raise --range"))
+    if np.isnan(readings[members]).all():
+        raise InputError("no node of the largest connected group has a reading")
+    if len(members) < len(network.ids):
+        links = links[members][:, members]
+    return Model(network, choices, members, links, readings[members])
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The largest connected group of a network, under one algorithm. Each part is worked out when first asked for."""
+
+    network: Network
+    choices: Choices
+    members: Indices  # the group's nodes, as indices into the network
+    links: csr_array
+    readings: Floats
+
+    @property
+    def ids(self) -> list[str]:
+        return [self.network.ids[node] for node in self.members]
+
+    @cached_property
+    def chain(self) -> model.Chain:
+        name, turn, links = self.choices.algorithm, self.choices.turn_probability, self.links
+        range_ = None if self.network.measured else self.network.range
+        if name in ("push-sum", "metropolis"):
+            return model.push_sum(links) if name == "push-sum" else model.metropolis(links)
+        if not self.network.placed[self.members].any():
+            raise InputError(f"the model of {name} needs positions; give them, or choose push-sum or metropolis")
+        xy, area = self._positions, self._area()
+        if name == "lada-plus":
+            slots = None if self.choices.lockstep else model.random_slots(len(xy), self.choices.seed)
+            return model.lada_plus(xy, links, turn, slots)
+        if name == "c-lada":
+            return model.c_lada(xy, self.clustering, range_, area, turn)
+        if name in ("lada", "lada-u"):
+            return (model.lada if name == "lada" else model.lada_u)(xy, links, range_, area, turn)
+        return self._chain_on_cells()
+
+    @cached_property
+    def clustering(self) -> model.Clustering:
+        return model.cluster(self.links, self.choices.seed)
+
+    @cached_property
+    def convergence(self) -> model.Convergence:
+        return model.converge(self.chain, self.readings, self.choices.error, self.choices.effort)
+
+    @cached_property
+    def analysis(self) -> model.Analysis:
+        sweeps = [graph.hops_from(self.links, int(graph.hops_from(self.links, 0).argmax()))]
+        if self.network.placed[self.members].any():
+            x, y = self._positions.T
+            sweeps = [x + y, x - y, x, y, *sweeps]
+        return model.Analysis(self.chain, self.choices.error, effort=self.choices.effort, sweeps=np.transpose(sweeps))
+
+    def reference(self, name: str) -> model.Convergence:
+        choices = self.choices
+        return model.reference(name, self.links, self.readings, choices.error, choices.effort, choices.seed)
+
+    def notes(self) -> list[str]:
+        notes = list(self.network.notes)
+        if left_out := self._left_out():
+            notes.append(f"not connected to the largest group, so left out: {listed(left_out)}")
+        unplaced = [self.network.ids[node] for node in self.members[~self.network.placed[self.members]]]
+        if unplaced and self.chain.turn:
+            notes.append(f"no position for {listed(unplaced)}: each takes the centre of its neighbours")
+        return notes
+
+    def summary(self, references: bool = False) -> dict[str, Any]:
+        """What `lada model --json` prints."""
+        chain, analysis = self.chain, self.analysis
+        measures = {"spectral_gap": self._gap(), "least_weight": self._least_weight()}
+        for name in ("averaging_time", "mixing_time", "fill_time", "conductance", "least_fill_time"):
+            measures[name] = getattr(analysis, name)
+        present = self.readings[~np.isnan(self.readings)]
+        return {
+            "origin": "modelled",
+            "algorithm": self.choices.algorithm,
+            "lockstep": self.choices.lockstep or self.choices.algorithm != "lada-plus",
+            "nodes": chain.nodes,
+            "links": self.links.nnz // 2,
+            "excluded": dict.fromkeys(self._left_out(), "not connected to the largest group"),
+            "states": chain.states,
+            "turn_probability": chain.turn,
+            "rounds_per_iteration": chain.cost.rounds,
+            "frames_per_iteration": chain.cost.frames,
+            "true_mean": math.fsum(present / len(present)),
+            "error": self.choices.error,
+            "convergence": _counts(self.convergence),
+            "error_by_iteration": self.convergence.errors.tolist(),
+            "measures": {name: asdict(measure) for name, measure in measures.items()},
+            "references": {name: _counts(self.reference(name)) for name in model.REFERENCES if references},
+        }
+
+    @cached_property
+    def _positions(self) -> Floats:
+        """A node with none takes the centre of its neighbours, as in the firmware."""
+        xy, known = np.nan_to_num(self.network.xyz[self.members, :2]), self.network.placed[self.members]
+        while not known.all():
+            around = self.links @ known.astype(float)
+            reached = ~known & (around > 0)
+            xy[reached] = (self.links @ xy)[reached] / around[reached, None]
+            known = known | reached
+        return xy
+
+    def _area(self) -> tuple[float, float, float, float]:
+        xy = self.network.xyz[:, :2]
+        x0, y0, x1, y1 = self.choices.area or (*np.nanmin(xy, axis=0), *np.nanmax(xy, axis=0))
+        if (outside := np.flatnonzero(((xy < (x0, y0)) | (xy > (x1, y1))).any(axis=1))).size:
+            names = listed([self.network.ids[node] for node in outside])
+            raise InputError(f"--area must hold every node, and leaves out {names}")
+        return x0, y0, x1, y1
+
+    def _chain_on_cells(self) -> model.Chain:
+        """Cells are assigned by position before any node is heard, so every node must take part."""
+        network, name, turn = self.network, self.choices.algorithm, self.choices.turn_probability
+        try:
+            if name == "grid":
+                chain = model.grid(model.grid_cells(network.xyz), turn)
+            elif not network.placed.all():
+                raise InputError(f"central needs every position, and {network.ids[network.placed.argmin()]} has none")
+            elif not network.range:
+                raise InputError("central cuts its cells by the range; give --range in place of --links")
+            else:
+                chain = model.central(model.tessellate(network.xyz, network.range, self._area()), turn)
+        except model.NotAGrid as error:
+            raise InputError(f"--algorithm grid needs a grid: node {network.ids[error.node]} {error.reason}") from None
+        except model.EmptyCell as error:
+            raise InputError(f"--algorithm central: {error}") from None
+        if left_out := self._left_out():
+            raise InputError(f"{name} needs every node, and the others cannot reach {listed(left_out)}")
+        if pair := missing_link(chain, self.links):
+            one, other = (network.ids[node] for node in pair)
+            raise InputError(f"{name} needs a link between nodes {one} and {other}, which do not hear each other")
+        return chain
+
+    def _left_out(self) -> list[str]:
+        return [self.network.ids[node] for node in np.setdiff1d(np.arange(len(self.network.ids)), self.members)]
+
+    def _gap(self) -> model.Measure:
+        """Where the budget allows nothing better, the run on the readings shows a rate at no cost."""
+        gap, run = self.analysis.spectral_gap, self.convergence
+        if gap.value is None and (run.iterations or 0) > 16 and (rate := decay_rate(run.errors)) > 0:
+            return replace(gap, basis="estimate", value=-math.expm1(-rate), note="from the error's decay")
+        return gap
+
+    def _least_weight(self) -> model.Measure:
+        """The c' of Lemma III.2: the least stationary weight that a node reads its estimate from, over the mean."""
+        if (pi := self.analysis.stationary) is None:
+            return model.Measure(self.analysis.conductance.basis, note=self.analysis.conductance.note)
+        weights = self.chain.gather(self.chain.step(pi)[1]) / self.chain.gather(
+            self.chain.spread(np.ones(len(self.members)))
+        )
+        return model.Measure("exact", float(weights.min() / weights.mean()))
+
+
+def _first_readings(network: Network) -> Floats:
+    assert network.readings
+    return np.array([(network.readings.values.get(node) or [None])[0] for node in network.ids], dtype=float)
+
+
+def _counts(run: model.Convergence) -> dict[str, Any]:
+    return {name: getattr(run, name) for name in ("basis", "iterations", "rounds", "frames", "note")}
