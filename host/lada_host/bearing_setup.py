@@ -1,5 +1,6 @@
 """Which way of finding bearings a deployment uses, and what each node must be told for it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ def learning_rounds(bearings: str, hops: int, algorithm: str = "lada-plus") -> t
     if bearings == "coordinates" or algorithm in _WITHOUT_BEARINGS:
         return 0, 0
     if bearings == "sectors":
-        return 40, 8
+        return 32, 16
     return 2 * hops, 2 + hops
 
 
@@ -52,7 +53,8 @@ def mounting_for(network: Network, protocol: Protocol, conditions: Conditions) -
     if not network.placed.all():
         raise InputError("to emulate --bearings sectors, the air must know where every node is; give positions")
     headings_deg = [0.0] * len(network.ids)
-    return Mounting(network.xyz, headings_deg, 0.0, 0.0) if conditions.ideal else Mounting(network.xyz, headings_deg)
+    mounting = Mounting(network.xyz, headings_deg, measured=network.measured)
+    return replace(mounting, error_deg=0.0, fading_db=0.0) if conditions.ideal else mounting
 
 
 def _add_geometry(nodes: list[dict[str, Any]], network: Network, protocol: Protocol) -> None:

@@ -2,6 +2,7 @@
 
 Antenna k faces the node's heading + 90 k degrees, counter-clockwise from east. Whichever antenna is
 selected both sends and receives. The gains are a model of a small patch antenna, not measurements.
+A board with such antennas measures RSSI, so where a link trace has none it is modelled from the ratio.
 """
 
 import math
@@ -9,7 +10,11 @@ import random
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .links import EDGE_DBM, TRANSITION_DB, Floats
+import numpy as np
+
+from .links import EDGE_DBM, TRANSITION_DB, Floats, LinkTable
+
+_FRAME_FADING_DB = 2.0  # of a modelled RSSI
 
 
 @dataclass(frozen=True)
@@ -20,6 +25,7 @@ class Mounting:
     fading_db: float = 3.0  # the deviation of the fixed multipath fade on each antenna, towards each node
     forward_db: float = 4.0  # over the omnidirectional antenna
     front_to_back_db: float = 12.0
+    measured: LinkTable | None = None  # the link trace in use, if any
 
 
 class Antennas:
@@ -29,6 +35,7 @@ class Antennas:
         self._dice = dice = random.Random(f"antennas {seed}")
         self._headings = [math.radians(dice.gauss(told, mounting.error_deg)) for told in mounting.headings_deg]
         self._selected: list[int | None] = [None] * len(self._headings)
+        self._modelled_dbm = _missing_rssi(mounting.measured) if mounting.measured else {}
         self.move(mounting.xyz)
 
     def move(self, xyz: Floats) -> None:
@@ -43,6 +50,8 @@ class Antennas:
         """(Receiver, RSSI) through the selected antennas. A gain never rescues a frame, and a loss may cost one."""
         kept = []
         for receiver, rssi_dbm in deliveries:
+            if not rssi_dbm and (sender, receiver) in self._modelled_dbm:
+                rssi_dbm = round(self._dice.gauss(self._modelled_dbm[sender, receiver], _FRAME_FADING_DB))
             gain_db = self._gain_db(sender, receiver) + self._gain_db(receiver, sender)
             if gain_db >= 0 or self._dice.random() * _misses(rssi_dbm + gain_db) < _misses(rssi_dbm):
                 kept.append((receiver, rssi_dbm and min(-1, round(rssi_dbm + gain_db))))
@@ -59,6 +68,12 @@ class Antennas:
             fade = random.Random(f"fade {self._seed} {antenna} {x} {y} {other_x} {other_y}")
             self._gains_db[node, antenna, other] = fade.gauss(pattern_db, mounting.fading_db)
         return self._gains_db[node, antenna, other]
+
+
+def _missing_rssi(links: LinkTable) -> dict[tuple[int, int], float]:
+    links = links.where(np.isnan(links.rssi_dbm))
+    pairs = zip(links.sender.tolist(), links.receiver.tolist(), strict=True)
+    return dict(zip(pairs, links.power_dbm().tolist(), strict=True))
 
 
 def _misses(rssi_dbm: float) -> float:

@@ -1,6 +1,6 @@
 """Bearings from four directional antennas. Antenna k faces the node's heading + 90 k degrees.
 
-While the network forms, and in the first half of each survey, a node spends one round in three on its
+While the network forms, and for three quarters of each survey, a node spends one round in three on its
 directional antennas, each in turn, and the others on the omnidirectional one. Its beacons say which.
 A beacon counts if just one end was on a directional antenna, since only then does its RSSI show one gain.
 
@@ -35,8 +35,9 @@ _HEADING = const(16)
 _DIRECTION = const(18)
 _STATE_BYTES = const(20)
 
-_LOUDEST_DBM = const(-20)
-_UNHEARD_BELOW = const(4)  # half-decibels under the weakest antenna that did hear
+_LOUDEST_DBM = const(-10)  # a level is 255 here, and falls by 2 for each decibel; 0 if there is no RSSI
+_UNHEARD_BELOW = const(4)  # an antenna that heard nothing is taken to be so far under the weakest that did
+_SURPRISE = const(18)  # a beacon so far from its antenna's mean shows a move, and the link starts afresh
 _MEMORY_BEACONS = const(3)  # the most that earlier surveys count for, on each antenna
 _UNIT = const(100)  # the length of a direction
 _STEADY = const(35)  # a new direction this near the one in force (20 degrees) is taken for noise
@@ -54,7 +55,7 @@ class Method(Bearings):
         self.antenna = None
         # A hash, so that no two nodes keep turning in the same rounds.
         chance = scramble(survey.settings.address, survey.neighbours.beacons & 0xFFFF)
-        if 2 * survey.round < survey.settings.survey_rounds and chance % _TURN_ONE_IN == 0:
+        if 4 * survey.round < 3 * survey.settings.survey_rounds and chance % _TURN_ONE_IN == 0:
             self.antenna = self._turns = (self._turns + 1) % 4
         return struct.pack(_ADVERT, _OMNI if self.antenna is None else self.antenna, self._heading_deg)
 
@@ -65,10 +66,11 @@ class Method(Bearings):
         if not isinstance(state, bytearray):
             state = link.bearing = bytearray(_STATE_BYTES)
         at = _THEIRS + advert[0] if self.antenna is None else self.antenna
+        level = min(max(1, 255 + 2 * (rssi_dbm - _LOUDEST_DBM)), 255) if rssi_dbm else 0
+        if state[_COUNTS + at] > 1 and abs(level - state[at]) > _SURPRISE:
+            state[_COUNTS:_HEADING] = bytes(8)
         count = state[_COUNTS + at] = min(255, state[_COUNTS + at] + 1)
-        if rssi_dbm:
-            level = min(max(1, 255 + 2 * (rssi_dbm - _LOUDEST_DBM)), 255)
-            state[at] += (2 * (level - state[at]) + count) // (2 * count)
+        state[at] += (2 * (level - state[at]) + count) // (2 * count)
         state[_HEADING:_DIRECTION] = advert[1:]
 
     def settle(self) -> None:
