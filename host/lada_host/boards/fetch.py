@@ -6,10 +6,10 @@ from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 
+from ..collect.collector import open_run
 from ..deployment import Deployment
 from ..errors import InputError, RunError
 from ..runs.record import Record, parse_line
-from ..runs.store import RunWriter
 from .flash import Job, for_each
 
 _LOG_FILE = re.compile(r"/log/v(\d+)-\d+\.log")
@@ -36,15 +36,12 @@ def fetch(deployment: Deployment, jobs: list[Job], out: Path) -> None:
                 with suppress(InputError, RunError):
                     board.restart()
 
-    with _writer(deployment, out) as writer:  # opened first: a wrong file must not cost the nodes a reboot
+    with open_run(out, deployment.site()) as run:  # opened first: a wrong file must not cost the nodes a reboot
         for_each(jobs, read)
         for job in jobs:
             if not job.error:
-                records, known = logs[job.board.port], writer.duplicates
-                for record in records:
-                    writer.add(record)
-                writer.flush()
-                job.notes.insert(0, f"{len(records)} records, {len(records) - (writer.duplicates - known)} of them new")
+                records = logs[job.board.port]
+                job.notes.insert(0, f"{len(records)} records, {len(run.save(records))} of them new")
 
 
 def own_records(files: dict[str, bytes], network: int, port: str) -> tuple[list[Record], list[str]]:
@@ -64,10 +61,3 @@ def own_records(files: dict[str, bytes], network: int, port: str) -> tuple[list[
     records = [record for record in intact if (record.address, record.boot) not in foreign]
     left_out = {"damaged lines": len(lines) - len(intact), "records of another network": len(intact) - len(records)}
     return list(dict.fromkeys(records)), [f"{what} left out: {count}" for what, count in left_out.items() if count]
-
-
-def _writer(deployment: Deployment, out: Path) -> RunWriter:
-    site = deployment.site()
-    if not out.is_file() or not out.stat().st_size:
-        return RunWriter.create(out, site)
-    return RunWriter.resume(out)

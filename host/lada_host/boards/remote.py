@@ -22,6 +22,7 @@ Outcome = TypeVar("Outcome")
 
 _ATTEMPTS = 3
 _KNOCK_S = 0.5  # between two Ctrl-Cs: a node needs a moment to write out its log
+_RESET = b"\r\x02import machine; machine.reset()\r"
 _ON_BOARD = Path(__file__).with_name("on_board.py")
 _WRITE_IMAGE = "download MicroPython for its chip from micropython.org and give it as --image FILE.bin"
 _WHY_NO_PROMPT = {
@@ -51,7 +52,7 @@ class Board:
     def __init__(self, port: str, wait_s: float) -> None:
         self.port = port
         self.wait_s = wait_s
-        self._resets = 0
+        self._was_reset = False
         # A board with native USB leaves at a reset and may return under another name, but in the same socket.
         device = os.path.realpath(port) if os.path.exists(port) else port
         self._usb_socket = next((found.location for found in comports() if found.device == device), None)
@@ -59,13 +60,13 @@ class Board:
     @property
     def device(self) -> str:
         """The port's present name."""
-        if self._resets and self._usb_socket:
+        if self._was_reset and self._usb_socket:
             return next((found.device for found in comports() if found.location == self._usb_socket), self.port)
         return self.port
 
     def expect_reset(self) -> None:
         """From now on the port may be gone for a while."""
-        self._resets += 1
+        self._was_reset = True
 
     def attempt(self, job: Callable[[], Outcome]) -> Outcome:
         """Stop the board and do a job, from the start again if it is interrupted."""
@@ -105,28 +106,26 @@ class Board:
 
     def restart(self) -> None:
         """Reset a stopped board, which disarms its watchdog and runs its main.py."""
-        with self._opened() as port:
-            self._reset(port)
+        with self._opened() as port, suppress(OSError):  # the port may go at once
+            self.expect_reset()
+            port.write(_RESET)
+            port.timeout = self.wait_s
+            port.read_until(b"reset()\r\n")  # the echo
+            port.timeout = _KNOCK_S
+            port.read(1)  # the boot's first word, before which a Ctrl-C could cancel the reset
 
     def restart_and_listen(self, listen_s: float) -> Iterator[bytes]:
         """The lines that the board prints after a reset."""
-        end_s, pending, was_reset = time.monotonic() + listen_s, b"", False
+        end_s, pending, asked = time.monotonic() + listen_s, b"", False
         while time.monotonic() < end_s:
             with suppress(OSError), self._opened() as port:
-                if not was_reset:
-                    was_reset = True
-                    self._reset(port)
+                if not asked:
+                    asked = True
+                    self.expect_reset()
+                    port.write(_RESET)
                 while time.monotonic() < end_s:
                     *lines, pending = (pending[-1000:] + port.read(port.in_waiting or 1)).split(b"\n")
                     yield from lines
-
-    def _reset(self, port: serial.Serial) -> None:
-        self.expect_reset()
-        with suppress(OSError):  # the port may go at once
-            port.write(b"\r\x02import machine; machine.reset()\r")
-            port.timeout = self.wait_s
-            port.read_until(b"machine.reset()")  # the echo; a Ctrl-C sent before it would cancel the line
-            port.timeout = 0.2
 
     def _stop(self) -> None:
         """Knock until there is a prompt. mpremote knocks only once, which a board that is booting misses."""
@@ -146,7 +145,7 @@ class Board:
 
     @contextmanager
     def _opened(self) -> Iterator[serial.Serial]:
-        end_s = time.monotonic() + (self.wait_s if self._resets else 0)
+        end_s = time.monotonic() + (self.wait_s if self._was_reset else 0)
         with ExitStack() as stack:
             while True:
                 try:

@@ -31,7 +31,7 @@ from .standins import wire
 _HEAP = "512k"  # objects are twice a board's size, and the stand-ins live here too
 _STDIN_BYTES = 260
 _SOCKET_BYTES = 1 << 18
-_CTRL_A, _CTRL_C, _CTRL_D = b"\x01", b"\x03", b"\x04"
+_CTRL_A, _CTRL_C = b"\x01", b"\x03"
 _RAW_BANNER = b"raw REPL; CTRL-B to exit\r\n"
 _WRAP_AFTER_MS = (5_000, 30_000)
 _RESTART_S = 0.1  # the boot ROM's share of a hard reset
@@ -104,9 +104,9 @@ class VirtualBoard:
         self._switch_antenna(self._power_on_us)
         self._to_host(_BOOT_NOISE % cause.upper().encode())
 
-    def _soft_reset(self, raw_repl: bool) -> None:
+    def _soft_reset(self) -> None:
         self._stop()
-        self._cause, self._raw_repl = "soft", raw_repl
+        self._cause = "soft"
         self._to_host(b"MPY: soft reboot\r\n")
         self._start()
 
@@ -147,7 +147,6 @@ class VirtualBoard:
         os.set_blocking(self._console, False)
         self._selector.register(self._console, selectors.EVENT_READ, self._from_console)
         self._selector.register(self._socket, selectors.EVENT_READ, self._from_standins)
-        self.is_up = self._executing = False
         self._tail = self._held = b""
         self._hushed = self._raw_repl  # the way back to the raw REPL leads through the friendly one
         if self._raw_repl:
@@ -175,13 +174,12 @@ class VirtualBoard:
     def _to_console(self, data: bytes) -> None:
         assert self._process
         with contextlib.suppress(OSError, termios.error):  # the process has ended, or is not reading
-            running = termios.tcgetattr(self._console)[tty.LFLAG]
-            if (running or self._executing) and _CTRL_C in data:
+            at_prompt = not termios.tcgetattr(self._console)[tty.LFLAG]
+            if _CTRL_C in data and _catches_sigint(self._process.pid, guess=not at_prompt):
                 self._process.send_signal(signal.SIGINT)
-                self._executing, data = False, data.rpartition(_CTRL_C)[2]
-            elif running:
+                data = data.rpartition(_CTRL_C)[2]
+            elif not at_prompt:
                 data = data[: max(0, _STDIN_BYTES - self._unread_bytes())]
-            self._executing |= self._raw_repl and _CTRL_D in data  # pasted code runs in the REPL's own mode
             os.write(self._console, data)
 
     def _unread_bytes(self) -> int:
@@ -206,7 +204,7 @@ class VirtualBoard:
         elif self._process.returncode < 0:
             self._hard_reset("hard")  # a crash, as a panic is reported
         else:
-            self._soft_reset(self._raw_repl)
+            self._soft_reset()
 
     def _relay_output(self) -> bool:
         """False once the process has ended."""
@@ -228,8 +226,6 @@ class VirtualBoard:
                 self._hushed, data = False, seen[raw_at:]
             if raw_at != friendly_at:
                 self._raw_repl = raw_at > friendly_at
-            if seen.endswith((_CTRL_D + b">", _RAW_BANNER + b">")):
-                self._executing = False
             # A board sends CR LF. The unix port does so only in its prompts.
             self._to_host(data.replace(b"\r\n", b"\n").replace(b"\n", b"\r\n"))
 
@@ -256,9 +252,21 @@ class VirtualBoard:
                 self._to_console(self._held)
             else:
                 self._relay_output()
-                self._hard_reset("hard") if kind == wire.HARD_RESET else self._soft_reset(self._raw_repl)
+                if kind == wire.HARD_RESET:
+                    self._hard_reset("hard")
+                else:
+                    self._soft_reset()
 
     def _switch_antenna(self, at_us: int) -> None:
         if pins := self._hardware.antenna_pins:
             port = sum(self._levels.get(pin, 0) << bit for bit, pin in enumerate(pins))
             self._air.switch(self._index, at_us, port)
+
+
+def _catches_sigint(pid: int, guess: bool) -> bool:
+    """MicroPython has a handler exactly while it runs code. Only Linux tells."""
+    try:
+        caught = Path(f"/proc/{pid}/status").read_text().partition("SigCgt:")[2].split()[0]
+    except (OSError, IndexError):
+        return guess
+    return bool(int(caught, 16) >> (signal.SIGINT - 1) & 1)

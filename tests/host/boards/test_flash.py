@@ -1,0 +1,218 @@
+"""`lada flash` through real mpremote, on virtual boards."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import pytest
+
+from lada_host.boards import bundle, install
+from lada_host.boards.remote import Board, Description
+from lada_host.boards.roster import Roster
+from lada_host.collect.ports import open_port
+from lada_host.deployment import load_deployment
+from lada_host.errors import InputError, RunError
+from virtual_boards import command, listening, mpremote, wait_for, wait_until
+
+
+def flash(capsys, *arguments):
+    command("flash", *arguments, "--json")
+    return json.loads(capsys.readouterr().out)["boards"]
+
+
+def holds_firmware(board):
+    return all((board.files / path[1:]).read_bytes() == data for path, data in bundle.firmware_files().items())
+
+
+@contextmanager
+def silent_port():
+    ends = os.openpty()
+    yield os.ttyname(ends[1])
+    for end in ends:
+        os.close(end)
+
+
+def test_boards_are_known_by_hardware_id_and_one_failure_stops_no_other(site, box, capsys):
+    one, other = box(), box()
+    first = flash(capsys, site, "--all", "--port", one.port, "--port", other.port)
+    assert [(row["node"], row["error"]) for row in first] == [("north", None), ("south", None)]
+    deployment = load_deployment(site)
+    assert deployment.hardware_ids == {"north": one.hardware_id, "south": other.hardware_id}
+    assert json.loads((other.files / "settings.json").read_text()) == deployment.node_settings()[1]
+    assert holds_firmware(one)
+
+    spare, gone = box(), site.parent / "unplugged"
+    with pytest.raises(RunError, match="2 of 4 boards failed"):
+        command("flash", site, "--all", *(f"--port={port}" for port in (gone, other.port, spare.port, one.port)))
+    printed = capsys.readouterr()
+    rows = printed.out.splitlines()[1:]
+    assert "FAILED: no such port" in rows[0]
+    assert rows[1].split()[1:5] == ["south", other.hardware_id, "ok:", "0"]
+    assert "every node" in rows[2] and not list(spare.files.iterdir())
+    assert rows[3].split()[1] == "north"
+    assert deployment.secrets.key not in printed.out + printed.err
+
+    with pytest.raises(InputError, match=r"is node south, not north\. Check the port, or add --reassign"):
+        command("flash", site, "--node", "north", "--port", other.port)
+    with listening(other.port) as line:
+        wait_for(line, b" start ")  # it was refused, so it runs on
+
+
+def test_a_flash_that_was_killed_runs_nothing_and_is_mended_by_another(site, box, capsys, tmp_path):
+    board, temporary = box(), tmp_path / "temporary"
+    temporary.mkdir()
+    arguments = [sys.executable, "-m", "lada_host", "flash", site, "--node", "north", "--port", board.port]
+    with subprocess.Popen(arguments, start_new_session=True, env=os.environ | {"TMPDIR": str(temporary)}) as process:
+        wait_until(lambda: len(list(board.files.rglob("*.mpy"))) > 3)
+        os.killpg(process.pid, signal.SIGKILL)
+    assert not (board.files / "main.py").exists()
+    assert [folder.stat().st_mode & 0o077 for folder in temporary.iterdir()] == [0]  # the key is in there
+
+    (row,) = flash(capsys, site, "--node", "north", "--port", board.port)
+    sent, _, total = row["notes"][0].split()[:3]
+    assert 0 < int(sent) < int(total) - 3 and holds_firmware(board)
+
+
+def test_reflashing_a_running_node_mends_its_files_and_keeps_its_memory(site, box, capsys, tmp_path):
+    board, app = box(), tmp_path / "mine.py"
+    app.write_bytes("\ufeff# 20 °C\r\nx = 1\r\n".encode())
+    # Somebody's program, whose watchdog would fire during the upload.
+    (board.files / "main.py").write_text(theirs := "import machine\nw = machine.WDT()\nwhile True: w.feed()")
+    mpremote(board.port, "reset")
+    (row,) = flash(capsys, site, "--node", "north", "--port", board.port, "--app", app)
+    assert "a file that it had is kept as /main.py.bak" in row["notes"]
+    assert (board.files / "main.py.bak").read_text() == theirs
+    assert (board.files / "app.py").read_bytes() == "# 20 °C\nx = 1\n".encode()
+
+    log = wait_until(lambda: b"".join(path.read_bytes() for path in board.files.glob("log/*")))
+    boot = json.loads((board.files / "state.json").read_text())["boot"]
+    (board.files / "lada/node.mpy").write_bytes(b"damaged")
+    (board.files / "lada/clock.py").write_text("raise ImportError('a stale source hides the bytecode')")
+    (board.files / "lada/frame").mkdir()
+    (board.files / "lada/frame/old.mpy").write_text("and so does a folder")
+    (row,) = flash(capsys, site, "--node", "south", "--port", board.port, "--reassign")
+    assert holds_firmware(board) and "it keeps its app.py" in row["notes"]
+    assert not (board.files / "lada/clock.py").exists() and not (board.files / "lada/frame").exists()
+    assert load_deployment(site).hardware_ids == {"south": board.hardware_id}
+    assert json.loads((board.files / "state.json").read_text())["boot"] == (boot + 1) % 65536
+    assert min(board.files.glob("log/*")).read_bytes().startswith(log)
+
+
+def test_a_reboot_and_a_damaged_block_during_the_upload_are_overcome(box, monkeypatch):
+    spare = box()
+    mishaps = ["append(False, 'AAAA')", "machine.reset()"]
+    scripts = install._upload_scripts
+
+    def with_mishaps(*arguments):
+        first, *rest = scripts(*arguments)
+        return [first, mishaps.pop(), *rest] if mishaps else [first, *rest]
+
+    monkeypatch.setattr(install, "_upload_scripts", with_mishaps)
+    board, data = Board(str(spare.port), 3), os.urandom(5000)
+    install.install(board, board.attempt(board.describe), {"/main.py": data})
+    assert not mishaps and (spare.files / "main.py").read_bytes() == data
+
+
+def test_on_littlefs_files_arrive_and_a_full_flash_is_named(box):
+    spare = box()
+    (spare.files / "boot.py").write_text(
+        """
+import vfs
+class Memory:
+    data = bytearray(8 * 4096)
+    def readblocks(self, block, into, at=0): into[:] = self.data[block * 4096 + at :][: len(into)]
+    def writeblocks(self, block, data, at=0): self.data[block * 4096 + at : block * 4096 + at + len(data)] = data
+    def ioctl(self, operation, _): return {4: 8, 5: 4096}.get(operation, 0)
+vfs.VfsLfs2.mkfs(Memory())
+vfs.umount('/')
+vfs.mount(vfs.VfsLfs2(Memory()), '/')
+"""
+    )
+    board = Board(str(spare.port), 30)
+    found = board.attempt(board.describe)
+    assert install.install(board, found, {"/lada/a/b.mpy": bytes(4000), "/lada/c.mpy": b"", "/main.py": b"#"})[0] == 3
+    with pytest.raises(RunError, match="the board's flash is full; remove files"):
+        install.install(board, found, {"/main.py": bytes(40_000)})
+
+
+@pytest.mark.slow
+def test_a_node_that_cannot_start_says_why(site, box):
+    site.write_text(site.read_text().replace('kind = "fixed"', 'kind = "app"'))
+    with pytest.raises(RunError, match=r"flashed, but the node cannot start: .*app\.py"):
+        command("flash", site, "--node", "north", "--port", box().port)
+
+
+def test_a_port_without_micropython_and_a_busy_one_each_give_one_message(site, capsys):
+    with silent_port() as port:
+        with pytest.raises(RunError, match=r"no MicroPython answers on this board: .*--image FILE\.bin"):
+            command("flash", site, "--node", "north", "--port", port, "--wait", 0.3)
+        with open_port(port), pytest.raises(RunError, match="the port is busy; close the program"):
+            command("flash", site, "--node", "north", "--port", port)
+    assert capsys.readouterr() == ("", "")
+
+
+def test_a_forbidden_port_gives_one_message():
+    import grp  # noqa: F401  (the other user may be unable to read Python's own files)
+
+    user = os.geteuid()
+    with silent_port() as port, pytest.raises(RunError, match="no permission to open the port; give your user"):
+        board = Board(port, 1)
+        os.chmod(port, 0)
+        os.seteuid(user or 65534)  # nothing is forbidden to root
+        try:
+            board.attempt(board.describe)
+        finally:
+            os.seteuid(user)
+
+
+def test_a_dry_run_compiles_and_opens_no_port(site, capsys):
+    before = site.read_text()
+    command("flash", site, "--node", "south", "--port", site.parent / "nowhere", "--dry-run")
+    printed = capsys.readouterr().out
+    assert {"/main.py", "/settings.json", "/lada/node.mpy", "/lada/drivers/esp_now.mpy"} <= set(printed.split())
+    assert load_deployment(site).secrets.key not in printed and site.read_text() == before
+    command("flash", "--dry-run", "--json")
+    assert "/main.py" in json.loads(capsys.readouterr().out)["files"]
+
+
+def test_main_is_found_where_a_wheel_keeps_it(tmp_path, monkeypatch):
+    (tmp_path / "_main.py.txt").write_text("shipped")
+    monkeypatch.setattr(bundle, "_SOURCES", tmp_path)
+    assert bundle.firmware_files() == {"/main.py": b"shipped"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "--node ID --port PORT"),
+        (["--node", "north"], "--node ID --port PORT"),
+        (["--node", "north", "--all"], "give one or the other"),
+        (["--node", "nort", "--port", "p"], "did you mean north"),
+        (["--node", "north", "--port", "p", "--erase"], "needs --image"),
+        (["--node", "north", "--port", "p", "--wait", "0"], "--wait must be"),
+        (["--all", "--dir", "."], "no testbed"),
+        (["--dry-run", "--app", "absent.py"], r"absent\.py: cannot be read"),
+        (["--dry-run", "--app", "new.py"], r"new\.py: MicroPython cannot compile it: line 2: SyntaxError"),
+        (["--dry-run", "--app", "latin.py"], "save it as UTF-8"),
+    ],
+)
+def test_bad_input_is_refused_before_any_board_is_touched(site, monkeypatch, arguments, message):
+    monkeypatch.chdir(site.parent)
+    (site.parent / "new.py").write_text("x = 1\nmatch x:\n    case 1: pass\n")
+    (site.parent / "latin.py").write_bytes("# 20 °C".encode("latin-1"))
+    with pytest.raises(InputError, match=message):
+        command("flash", site, *arguments)
+
+
+def test_a_new_board_takes_the_node_that_its_settings_name_if_that_is_free(site):
+    deployment = load_deployment(site)
+
+    def board(hardware_id, network, address):
+        return Description(hardware_id, "esp32", [1, 28], 6, network, address, {})
+
+    ours = deployment.network_id
+    boards = [board("0a", ours + 1, 1), board("0b", ours, 1), board("0c", ours, 1)]
+    assert Roster(deployment).assign(boards) == ["south", "north", None]

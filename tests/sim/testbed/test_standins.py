@@ -1,0 +1,158 @@
+"""The stand-in modules are as unkind as an ESP32. Each script runs on a virtual board."""
+
+import ast
+
+from virtual_boards import execute, wait_until
+
+RADIO = """
+import espnow, machine, network, sys, time
+setup = sys.modules['standins.world'].SETUP
+setup['race'] = 0
+ALL = b'\\xff' * 6
+station = network.WLAN(network.STA_IF)
+station.active(True)
+radio = espnow.ESPNow()
+radio.active(True)
+radio.add_peer(ALL)
+
+def failure(call, *arguments):
+    try:
+        call(*arguments)
+    except Exception as error:
+        return type(error).__name__, error.args[-1]
+
+def send(count, size=32):
+    for number in range(count):
+        radio.send(ALL, bytes([number]) * size)
+        time.sleep_ms(1)
+
+def drain():
+    frames, into = [], [None, bytearray(250), 0, 0]
+    while radio.recvinto(into, 0):
+        frames.append((bytes(into[1]), into[2], into[3]))
+    return frames
+"""
+
+
+def radio_on(port, more=""):
+    execute(port, RADIO + more)
+
+
+def value(port, expression, first="pass"):
+    """Without the soft reset that would switch the radio off."""
+    return ast.literal_eval(execute(port, f"{first}\nprint(repr(({expression})))", soft_reset=False))
+
+
+def test_ticks_wrap_at_2_to_the_30_within_half_a_minute_of_power_on(row):
+    radio_on(row[0])
+    before, after, elapsed, stamp = value(
+        row[0],
+        "before, time.ticks_ms(), time.ticks_diff(time.ticks_ms(), before), setup['wrap_after_ms']",
+        # Move the crystal, rather than wait for it.
+        "clock = sys.modules['standins.clock']; clock._FIRST_US -= 1000 * (time.ticks_ms() + 2000)\n"
+        "before = time.ticks_ms(); time.sleep_ms(2000)",
+    )
+    assert after < before < 2**30 and elapsed >= 1999 and stamp <= 30_000
+
+
+def test_the_default_buffer_holds_eleven_short_frames_from_neighbours_only(row):
+    for port in row:
+        radio_on(port)
+    value(row[0], "send(14)")
+    wait_until(lambda: value(row[1], "radio.stats()[3:]") == (11, 3))
+    frames = value(row[1], "drain()")
+    assert [frame for frame, _, _ in frames] == [bytes([number]) * 32 for number in range(11)]
+    assert all(-90 < rssi_dbm < -60 and stamp_ms > 2**29 for _, rssi_dbm, stamp_ms in frames)
+    assert value(row[2], "drain()") == []
+
+
+def test_the_read_race_spoils_the_queue_until_it_is_cycled(row):
+    radio_on(row[0])
+    radio_on(row[1], "setup['race'] = 1")
+    spoilt = ("ValueError", "ESPNow.recv(): buffer error")
+    for _ in range(2):
+        value(row[0], "send(1)")
+        assert value(row[1], "failure(radio.recv, -1), setup.update(race=0)")[0] == spoilt
+    forgotten = value(row[1], "failure(radio.send, ALL, b'x')", "radio.active(False); radio.active(True)")
+    assert forgotten == ("OSError", "ESP_ERR_ESPNOW_NOT_FOUND")
+    value(row[0], "send(1)")
+    assert value(row[1], "radio.recv(-1)[1]") == bytes(32)
+
+
+def test_misuse_fails_as_on_a_board(row):
+    radio_on(row[0])
+    calls = {
+        "radio.send, ALL, b''": "ESP_ERR_ESPNOW_ARG",
+        "radio.send, ALL, bytes(251)": "ESP_ERR_ESPNOW_ARG",
+        "radio.add_peer, ALL": "ESP_ERR_ESPNOW_EXIST",
+        "radio.recvinto, [None, bytearray(64)], 0": "invalid buffer length",
+        "time.sleep_ms, 1.5": "can't convert float to int",
+        "__import__('socket').getaddrinfo, '127.0.0.1', 1": -202,
+        "lambda: station.active(False) or radio.send(ALL, b'x')": "ESP_ERR_ESPNOW_IF",
+        "lambda: radio.active(False) or radio.any()": "ESP_ERR_ESPNOW_NOT_INIT",
+    }
+    assert value(row[0], ", ".join(f"failure({call})[1]" for call in calls)) == tuple(calls.values())
+
+
+def test_waits_end_on_a_scheduler_tick_and_printing_takes_the_uart_its_time(row):
+    script = """
+import select, time
+began = time.ticks_ms()
+for _ in range(20): select.poll().poll(1)
+polled = time.ticks_ms()
+print('x' * 1278)
+print(time.ticks_diff(polled, began), time.ticks_diff(time.ticks_ms(), polled))
+"""
+    polling_ms, printing_ms = map(int, execute(row[0], script).split()[1:])
+    assert polling_ms >= 180 and printing_ms >= 99
+
+
+def test_joining_wifi_moves_the_radio_to_its_channel_and_makes_it_doze(row):
+    join = """
+def join(*login):
+    station.connect(*login)
+    while station.status() == network.STAT_CONNECTING: time.sleep_ms(50)
+    return station.status()
+radio.active(False); radio.config(rxbuf=8000); radio.active(True)
+"""
+    radio_on(row[0])
+    radio_on(row[1], join)
+    assert value(row[1], "join('lab', 'wrong'), join('lab', ''), station.config('channel')") == (202, 1010, 6)
+    value(row[0], "send(5, 1), station.config(channel=6), send(100)")
+    frames = wait_until(lambda: value(row[1], "drain()"))
+    assert len(frames) < 60 and all(len(frame) == 32 for frame, _, _ in frames)
+    before = value(row[1], "station.config(pm=station.PM_NONE), radio.stats()[3]")[1]
+    value(row[0], "send(100)")
+    wait_until(lambda: value(row[1], "radio.stats()[3]") >= before + 100)
+
+
+def test_the_pins_of_the_switch_choose_the_antenna(row):
+    radio_on(row[0])
+    radio_on(row[1], "pins = [machine.Pin(number, machine.Pin.OUT) for number in (25, 26, 27)]")
+
+    def select(port):
+        value(row[1], f"[pin.value({port} >> bit & 1) for bit, pin in enumerate(pins)], drain()")
+        value(row[0], f"[radio.send(ALL, bytes([{port}])) for _ in range(30)]")
+
+    def rssi_dbm(port):
+        select(port)
+        return value(row[1], "[rssi for _, rssi, _ in drain()][-1]", "while not radio.any(): time.sleep_ms(1)")
+
+    west, omnidirectional, east = rssi_dbm(3), rssi_dbm(0), rssi_dbm(1)  # the sender is to the west
+    assert west > omnidirectional > east
+    select(7)  # which leads to no antenna
+    assert b"\x07" not in [frame for frame, _, _ in value(row[1], "drain()")]
+    select(0)
+
+
+def test_the_sensors_give_the_reading_in_their_own_steps(row):
+    script = """
+import ds18x20, esp32, machine, onewire, time
+bus = ds18x20.DS18X20(onewire.OneWire(machine.Pin(4)))
+probe = bus.scan()[0]
+early = bus.read_temp(probe)
+bus.convert_temp()
+time.sleep_ms(760)
+print(esp32.mcu_temperature(), early, bus.read_temp(probe), machine.ADC(machine.Pin(1)).read_uv())
+"""
+    assert execute(row[0], script) == "22 85.0 21.5 2450000"
