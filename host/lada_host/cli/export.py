@@ -25,22 +25,20 @@ def export(
     if table not in TABLES:
         raise InputError(f"--table: there is no table {table!r}; {nearest(table, list(TABLES))}")
     site = read_site(run)
-    if out is None:
-        sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
-        write_csv(TABLES[table](run), sys.stdout)
-        return
-    if out.is_dir() or (out.is_file() and (out.suffix.lower() != ".csv" or out.samefile(run))):
+    if out and (out.is_dir() or (out.is_file() and (out.suffix.lower() != ".csv" or out.samefile(run)))):
         raise InputError(f"{out}: already exists and is no CSV file; name another")
-    if not out.parent.is_dir():
+    if out and not out.parent.is_dir():
         raise InputError(f"{out}: there is no folder {out.parent}")
     # Excel needs a byte-order mark to read UTF-8. Some scripts trip over one, so it is there only if needed.
-    encoding = "utf-8" if "".join(site.ids).isascii() else "utf-8-sig"
+    encoding = "utf-8-sig" if out and not "".join(site.ids).isascii() else "utf-8"
     try:
-        with open(out, "w", encoding=encoding, newline="") as file:
+        with open(out or sys.stdout.fileno(), "w", encoding=encoding, newline="", closefd=bool(out)) as file:
             write_csv(TABLES[table](run), file)
+    except BrokenPipeError:
+        raise
     except OSError as error:
         raise RunError(
-            f"{out}: cannot be written ({error.strerror}); free some disk space or choose another file"
+            f"{out or 'the output'}: cannot be written ({error.strerror}); free some disk space or choose another file"
         ) from None
 
 

@@ -92,7 +92,7 @@ def check_same_deployment(path: Path, site: Site) -> None:
         if name not in _GROWS_WITH_NODES and site.settings.get(name, value) != value
     ]
     if stored.origin != site.origin:
-        cause = f"it holds an {stored.origin} run"
+        cause = f"its run was {stored.origin}, not {site.origin}"
     elif "network" in changed:
         cause = f"it holds a run of another deployment (network {stored.settings['network']})"
     elif site.ids[: len(stored.ids)] != stored.ids:

@@ -12,7 +12,7 @@ from ..errors import InputError, RunError
 from ..runs.record import Record, parse_line
 
 MAX_LINE_BYTES = 1024  # a record is under 300; the rest is for noise glued to it
-_INBOX_ITEMS = 256
+_INBOX_ITEMS = 1024
 _BATCH_BYTES = 200_000
 _BOARD_ERROR = "lada: "  # how the firmware's own complaints begin
 

@@ -4,6 +4,7 @@ paho is driven from the link's own thread and not by `loop_start`, whose thread 
 """
 
 import os
+import socket
 import ssl
 import time
 from collections import deque
@@ -45,6 +46,7 @@ class MqttLink(Link):
         self._in_flight = 0
         self._refusal: _Refused | None = None
         self._client = client = Client(CallbackAPIVersion.VERSION2, f"lada-{os.urandom(8).hex()}")
+        client.on_socket_open = _send_at_once
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
         client.on_message = self._on_message
@@ -116,8 +118,8 @@ class MqttLink(Link):
                 f"{self.name}: the broker's certificate is not trusted ({error.verify_message}); "
                 "name its authority with --ca-file, and use the host name that is in the certificate"
             )
-        if isinstance(error, ssl.SSLError | ConnectionResetError) and self._broker.tls:
-            return RunError(f"{self.name}: no TLS connection could be made; check the port, or try mqtt://")
+        if isinstance(error, ssl.SSLError | ConnectionResetError | TimeoutError) and self._broker.tls:
+            return RunError(f"{self.name}: no TLS connection could be made; check the address, or try mqtt://")
         if isinstance(error, OSError):
             cause = error.strerror or "no answer"
             return RunError(f"{self.name}: cannot reach the broker ({cause}); check the address and that it is running")
@@ -153,3 +155,8 @@ class MqttLink(Link):
 
     def _on_publish(self, *_: Any) -> None:
         self._in_flight -= 1
+
+
+def _send_at_once(_client: Client, _userdata: Any, connection: Any) -> None:
+    """A broker sends only a few messages ahead of our acknowledgements, which Nagle's algorithm would hold back."""
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -46,8 +46,9 @@ def post_command(run: RunWriter, line: str) -> Iterator[list[Record]]:
     while connection.execute(f"SELECT 1 {waiting}", (row,)).fetchall() and time.monotonic() < until_s:
         time.sleep(0.05)
     with run.transaction():
-        if connection.execute(f"DELETE {waiting}", (row,)).rowcount:
-            raise RunError(f"{run.path}: no `lada collect` is writing to it; send with --serial or --mqtt instead")
+        withdrawn = connection.execute(f"DELETE {waiting}", (row,)).rowcount
+    if withdrawn:
+        raise RunError(f"{run.path}: no `lada collect` is writing to it; send with --serial or --mqtt instead")
     while True:
         time.sleep(0.1)
         rows = connection.execute("SELECT rowid, * FROM records WHERE rowid > ? AND kind = 'note'", (seen,)).fetchall()

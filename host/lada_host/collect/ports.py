@@ -15,6 +15,9 @@ import serial
 
 from ..errors import InputError, RunError
 
+if sys.platform == "linux":
+    import grp
+
 BAUD = 115_200
 _CP210X_VENDOR = 0x10C4
 
@@ -77,8 +80,6 @@ def _explained(path: str, error: Exception) -> Exception:
 
 def _permission_advice(path: str) -> str:
     if sys.platform == "linux":
-        import grp
-
         with suppress(OSError, KeyError):
             status = os.stat(path)
             if status.st_gid and status.st_mode & 0o060 == 0o060:

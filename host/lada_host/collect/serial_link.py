@@ -58,7 +58,5 @@ class SerialLink(Link):
 
 
 def _socket_of(path: str) -> str | None:
-    if not os.path.realpath(path).startswith(("/dev/tty", "/dev/cu.")) and os.name == "posix":
-        return None
     names = (path.lower(), os.path.realpath(path).lower())
     return next((port.location for port in comports() if port.device.lower() in names), None)

@@ -3,6 +3,7 @@
 import difflib
 import re
 import tomllib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -69,18 +70,26 @@ class TomlFile:
     def checked(self, model: type[Model]) -> Model:
         """The message never quotes a value by itself, as that may be a password."""
         try:
-            return model.model_validate(self.values)
+            checked = model.model_validate(self.values)
         except ValidationError as error:
-            # A misspelt key also counts as a missing one. The spelling is the cause.
-            first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+            raise self._explained(model, error) from None
+        for place in _flags_taken_for_numbers(self.values, checked):
+            raise self.error(place, "write a number, not true or false")
+        return checked
+
+    def _explained(self, model: type[BaseModel], error: ValidationError) -> InputError:
+        # A misspelt key also counts as a missing one. The spelling is the cause.
+        first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
         place = first["loc"]
         name = ".".join(part for part in place if isinstance(part, str))
         if first["type"] == "extra_forbidden":
-            raise self.error(place, _unknown_key(model, place))
+            return self.error(place, _unknown_key(model, place))
         if first["type"] == "missing":
-            raise self.error(place, f"{name} " + ("is missing" if isinstance(place[-1], str) else "has too few values"))
+            return self.error(
+                place, f"{name} " + ("is missing" if isinstance(place[-1], str) else "has too few values")
+            )
         cause = "write it as a table" if first["type"] == "model_type" else first["msg"].removeprefix("Value error, ")
-        raise self.error(place, (f"{name}: " if name else "") + cause[0].lower() + cause[1:])
+        return self.error(place, (f"{name}: " if name else "") + cause[0].lower() + cause[1:])
 
     @cached_property
     def _lines(self) -> dict[Place, int]:
@@ -118,6 +127,18 @@ def _syntax_error(path: Path, text: str, message: str) -> InputError:
         hints = (hint for pattern, hint in _SYNTAX_HINTS.items() if re.search(pattern, lines[number - 1][:500]))
         cause = next(hints, cause[0].lower() + cause[1:])
     return InputError(f"{path}, line {number}: not valid TOML: {cause}")
+
+
+def _flags_taken_for_numbers(written: Any, parsed: Any, place: Place = ()) -> Iterator[Place]:
+    """pydantic reads true as 1."""
+    if isinstance(written, dict) and isinstance(parsed, BaseModel):
+        for key, value in written.items():
+            yield from _flags_taken_for_numbers(value, getattr(parsed, key), (*place, key))
+    elif isinstance(written, list):
+        for index, pair in enumerate(zip(written, parsed, strict=False)):
+            yield from _flags_taken_for_numbers(*pair, (*place, index))
+    elif isinstance(written, bool) and not isinstance(parsed, bool):
+        yield place
 
 
 def _unknown_key(model: type[BaseModel], place: Place) -> str:

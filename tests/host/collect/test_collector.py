@@ -1,0 +1,140 @@
+"""What the collector makes of records, with the links' threads left out."""
+
+import io
+from dataclasses import replace
+
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from rich.console import Console
+
+from lada.trace_fields import FIELDS
+from lada_host.collect.collector import Collector, open_run
+from lada_host.collect.link import Inbox
+from lada_host.collect.progress import Progress
+from lada_host.collect.serial_link import SerialLink
+from lada_host.collect.view import node_table
+from lada_host.errors import InputError
+from lada_host.runs.record import Record
+from lada_host.runs.store import read_records, read_site
+
+
+@pytest.fixture
+def collector(site, tmp_path):
+    inbox = Inbox()
+    link = SerialLink("port", inbox)
+    with open_run(tmp_path / "run.db", site.site()) as run:
+        collector = Collector(site, run, inbox, [link])
+
+        def feed(*items):
+            inbox.put(link, b"\n".join(item if isinstance(item, bytes) else item.line() for item in items))
+            return "\n".join(collector.step(0))
+
+        collector.feed = feed
+        yield collector
+
+
+def shown(collector, rows=20):
+    console = Console(file=io.StringIO(), width=120)
+    console.print(node_table(collector, rows))
+    return console.file.getvalue()
+
+
+def test_the_table_shows_names_as_they_are(collector, trace):
+    collector.feed(*trace[:30], *trace[31:])
+    rows = [line.split() for line in shown(collector).splitlines()[1:]]
+    assert [row[:2] for row in rows] == [[name, "certified"] for name in ("=1+1", "<script>[bold]", "a/#+")]
+    assert [float(row[4]) for row in rows] == pytest.approx([3] * 3, abs=0.01)
+    assert sum(int(row[6]) for row in rows) == 1
+    assert "and 2 nodes heard more recently" in shown(collector, 1)
+
+
+def test_reboots_are_events_and_a_loop_is_flagged(collector, site):
+    boots = [Record(1, boot, 0, "boot", f"network={site.network_id} reset=watchdog") for boot in range(30)]
+    assert collector.feed(*boots[:2]) == "node =1+1: rebooted (cause: watchdog)"
+    assert "is in a reboot loop (cause: watchdog)" in collector.feed(*boots[2:])
+    node = collector.roster.nodes[0]
+    assert (node.reboots, len(node.lives)) == (29, 8)
+
+
+def test_boards_of_other_deployments_are_left_out(collector, site):
+    foreign = [Record(1, 5, 0, "boot", f"network={site.network_id ^ 1}"), Record(1, 5, 1, "note", "x")]
+    own = Record(1, 6, 0, "boot", f"network={site.network_id}")
+    told = collector.feed(*foreign, Record(4, 1, 0, "note", "x"), own)
+    assert "this board belongs to network" in told
+    assert "has no address 4" in told
+    assert [record for record, _ in read_records(collector.run.path)] == [own]
+
+
+def test_two_boards_with_one_address_are_named(collector):
+    told = collector.feed(*(Record(2, boot, n, "round", "0 1 2 3") for n in range(20) for boot in (7, 900)))
+    assert told.count("two boards seem to be this node") == 1
+
+
+def test_a_boards_complaint_is_shown_once_and_cannot_drive_the_terminal(collector):
+    told = collector.feed(*[b"lada: cannot start: \x1b[2Jslots"] * 3)
+    assert told == "port: the board says: cannot start: ?[2Jslots"
+
+
+def test_a_silent_port_is_pointed_out_once(collector):
+    collector.links[0].up, collector._quiet_s = True, 0
+    assert "no record for" in collector.feed(b">>> ")
+    assert not collector.feed()
+
+
+def test_no_line_or_field_stops_it(collector):
+    words = st.lists(st.integers().map(str) | st.sampled_from(["-", "x", "a=b", "9" * 400]), max_size=12).map(" ".join)
+    small = st.integers(0, 4)
+    records = st.builds(Record, small, small, st.integers(0, 10**15 - 1), st.sampled_from([*FIELDS, "new"]), words)
+
+    @settings(max_examples=60, deadline=None, suppress_health_check=list(HealthCheck))
+    @given(st.lists(records | st.binary(), max_size=10))
+    def check(items):
+        assert (collector.feed(*items) + shown(collector)).replace("\n", "").isprintable()
+
+    check()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda site: {"settings": site.settings | {"network": -1}}, "another deployment"),
+        (lambda site: {"settings": site.settings | {"slots": 99}}, "another slots"),
+        (lambda site: {"ids": site.ids[::-1]}, "reordered"),
+        (lambda site: {"resolution": 1.0}, "another resolution"),
+        (lambda site: {"origin": "emulated"}, "was collected, not emulated"),
+    ],
+)
+def test_it_resumes_only_its_own_run(collector, site, change, message):
+    with pytest.raises(InputError, match=message):
+        open_run(collector.run.path, replace(site.site(), **change(site.site())))
+
+
+def test_a_node_added_at_the_end_joins_the_run(collector, site):
+    grown = replace(site.site(), ids=[*site.ids, "new"], positions=[*site.site().positions, None])
+    with open_run(collector.run.path, grown):
+        assert read_site(collector.run.path).ids[-1] == "new"
+
+
+def counts(*epochs, nodes=3):
+    """The count after each epoch, given as (number, the nodes recorded from its start, those only at its end)."""
+    progress, after = Progress(nodes, grace_s=1), []
+    for now_s, (epoch, whole, late) in enumerate(epochs):
+        for address in whole:
+            progress.add(Record(address, 1, 0, "start", f"{epoch}"), 10 * now_s)
+            progress.add(Record(address, 1, 1, "certified", f"{epoch} 9 0 0 0 {len(whole + late)}"), 10 * now_s)
+        for address in whole + late:
+            progress.add(Record(address, 1, 2, "end", f"{epoch} 9 0 certified"), 10 * now_s)
+        progress.advance(10 * now_s + 1)
+        after.append(progress.epochs)
+    return after
+
+
+def test_which_epochs_count():
+    everyone = [1, 2, 3]
+    assert counts((0, everyone, []), (1, everyone, [])) == [1, 2]
+    assert counts((7, [1], [2, 3]), (8, everyone, [])) == [0, 1]  # the collector came late
+    assert counts((0, [1], []), (1, [1, 2], []), (2, everyone, [])) == [0, 0, 1]  # flashed one by one
+    assert counts((0, [1, 2], []), (1, [1, 2], []), (2, everyone, [])) == [0, 2, 3]  # one stays away for long
+    assert counts((0, everyone, []), (1, [1, 2], []), (2, [], everyone)) == [1, 2, 2]  # a death, then an outage
+    assert counts((5, [1, 2], []), (0, [3], []), (6, [1, 2], []), (1, [3], [])) == [0, 0, 2, 2]  # one is out of range

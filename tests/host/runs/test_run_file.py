@@ -1,0 +1,123 @@
+import csv
+import io
+import os
+import sqlite3
+from contextlib import closing
+from dataclasses import replace
+
+import pytest
+
+from lada_host.cli import app
+from lada_host.errors import InputError, RunError
+from lada_host.network import Network
+from lada_host.runs.export import TABLES
+from lada_host.runs.record import Record
+from lada_host.runs.store import RunWriter, load_run, read_gaps, read_records, read_site
+from lada_host.simulation import simulate
+
+NAMES = ["=1+1", "<script>", "@K\u00f6ln", "-7"]
+
+
+@pytest.fixture(scope="module")
+def emulated(tmp_path_factory):
+    path = tmp_path_factory.mktemp("runs") / "run.db"
+    network = Network.of_positions([[x, 0] for x in range(4)], 1.0, NAMES).with_values([-1, 2, 3, 6])
+    simulate(network, path, epochs=4, tolerance=0.01)
+    return path
+
+
+@pytest.fixture
+def writer(emulated, tmp_path):
+    with RunWriter.create(tmp_path / "new.db", replace(read_site(emulated), origin="collected", conditions={})) as run:
+        yield run
+
+
+def note(address, boot, sequence):
+    return Record(address, boot, sequence, "note", "x" * 100)
+
+
+def export(capfd, *arguments):
+    app(["export", *map(str, arguments)], standalone_mode=False)
+    return list(csv.DictReader(io.StringIO(capfd.readouterr().out)))
+
+
+def test_a_record_is_kept_once(writer):
+    assert writer.save([note(1, 5, 0), note(1, 5, 0), note(1, 6, 0)]) == [note(1, 5, 0), note(1, 6, 0)]
+    assert writer.save([note(1, 5, 0), note(2, 5, 0)]) == [note(2, 5, 0)]
+    assert (writer.duplicates, len(list(read_records(writer.path)))) == (2, 3)
+
+
+def test_gaps_are_what_was_missed_since_the_recording_began(writer):
+    writer.save([note(1, 9, n) for n in (40, 41, 45, 43)] + [note(1, 2, 3), note(2, 2, 7)])
+    assert sorted(read_gaps(writer.path)) == [((1, 2), 0, 2), ((1, 9), 42, 42), ((1, 9), 44, 44)]
+
+
+def test_a_full_disk_keeps_what_was_saved(writer):
+    writer.save([note(1, 1, 0)])
+    with writer.transaction() as connection:
+        connection.execute("PRAGMA max_page_count = 10")
+    with pytest.raises(RunError, match=r"disk is full.*free some disk space"):
+        writer.save([note(1, 1, n) for n in range(1, 2000)])
+    assert [record for record, _ in read_records(writer.path)] == [note(1, 1, 0)]
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        ("PRAGMA user_version = 2", "upgrade lada"),
+        ("PRAGMA application_id = 0", "not a lada run file"),
+        ("DELETE FROM site", "damaged"),
+        ("DROP TABLE records", "cannot be read"),
+    ],
+)
+def test_other_files_are_refused(writer, damage, message):
+    with closing(sqlite3.connect(writer.path, isolation_level=None)) as connection:
+        connection.execute(damage)
+    with pytest.raises(InputError, match=message):
+        load_run(writer.path)
+
+
+def test_the_summary_begins_and_ends_with_a_whole_epoch(emulated, writer):
+    records = [record for record, _ in read_records(emulated)]
+    rounds = [(record.kind, *record.body.split()[:2]) for record in records]
+    writer.save(records[rounds.index(("round", "0", "2")) : rounds.index(("round", "3", "2"))])
+    summary = load_run(writer.path).summary()
+    assert [(epoch["epoch"], epoch["true_mean"], epoch["marks"]) for epoch in summary["epochs"]] == [
+        (1, 2.5, []),
+        (2, 2.5, []),
+    ]
+    assert sum("is left out" in text for text in summary["notes"]) == 2
+    assert [epoch.number for epoch in load_run(writer.path, every_epoch=True).epochs] == [0, 1, 2, 3]
+
+
+def test_results_are_in_the_users_terms_and_names_stay_text(emulated, capfd):
+    rows = export(capfd, emulated)
+    assert [row["node"] for row in rows] == ["'=1+1", "<script>", "'@K\u00f6ln", "-7"] * 4
+    assert [row["reading"] for row in rows[:4]] == ["-1", "2", "3", "6"]
+    assert all(float(row["low"]) <= float(row["true_mean"]) == 2.5 <= float(row["high"]) for row in rows)
+    last = {(row["epoch"], row["node"]): row["estimate"] for row in export(capfd, emulated, "--table", "rounds")}
+    assert last == {(row["epoch"], row["node"]): row["estimate"] for row in rows}
+
+
+@pytest.mark.parametrize("table", TABLES)
+def test_no_table_holds_a_formula(emulated, writer, capfd, table):
+    writer.save([record for record, _ in read_records(emulated)])
+    writer.save([Record(1, 7, 3, "note", "=2+2"), Record(2, 7, 0, "heard", "1 7 0 0 1 -60 =3")])
+    writer.log("+cmd: connected")
+    rows = export(capfd, writer.path, "--table", table)
+    assert rows
+    assert not [cell for row in rows for cell in row.values() if cell.startswith(("=", "+", "@"))]
+
+
+def test_export_replaces_only_csv_files(emulated, tmp_path, capfd):
+    with pytest.raises(InputError, match="no CSV file"):
+        export(capfd, emulated, "--out", emulated)
+    for _ in range(2):
+        export(capfd, emulated, "--out", tmp_path / "results.csv")
+    assert (tmp_path / "results.csv").read_text("utf-8").startswith("\ufeffepoch,node,")
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+def test_export_to_a_full_disk(emulated, capfd):
+    with pytest.raises(RunError, match="free some disk space"):
+        export(capfd, emulated, "--out", "/dev/full")
