@@ -33,6 +33,14 @@ def body_room(echoes: int) -> int:
     return MAX_FRAME_BYTES - HEADER_BYTES - echoes * HANDLE_BYTES - TAG_BYTES
 
 
+def find_entry(frame: bytes, name: bytes, start: int, end: int, entry_bytes: int) -> int:
+    """Where the entry that begins with a packed handle is in a list of entries, or -1."""
+    found = frame.find(name, start, end)
+    while found >= 0 and (found - start) % entry_bytes:  # the bytes straddle two entries
+        found = frame.find(name, found + 1, end)
+    return found
+
+
 class Seal:
     """HMAC-SHA256 (RFC 2104), cut to TAG_BYTES. MicroPython has no `hmac` module."""
 

@@ -9,7 +9,7 @@ Wattenhofer and Zollinger 2004). The survey also forces in any node from another
 import struct
 
 from . import const
-from .frame import HANDLE_BYTES, address_of
+from .frame import HANDLE_BYTES, address_of, find_entry
 
 PERFECT = 63  # link qualities are delivery ratios in 63rds
 GOOD = 10  # 0.16: below this a link is used only where it alone joins two groups
@@ -153,9 +153,7 @@ class Neighbours:
         """Take in a neighbour's page. True if it will use the link."""
         if len(self.links) >= self._capacity:
             self._check_cover(link, frame, at + _PAGE_BYTES, end)
-        found = frame.find(self._name, at + _PAGE_BYTES, end)
-        while found >= 0 and (end - found) % _REPORT_BYTES:  # the bytes straddle two reports
-            found = frame.find(self._name, found + 1, end)
+        found = self.find_own(frame, at, end)
         if found >= 0:
             state = frame[found + HANDLE_BYTES]
             link.live = True
@@ -166,6 +164,10 @@ class Neighbours:
             link.quality_out = 0
             link.used = False
         return False
+
+    def find_own(self, frame: bytes, at: int, end: int) -> int:
+        """Where a neighbour's page reports on this node, or -1."""
+        return find_entry(frame, self._name, at + _PAGE_BYTES, end, _REPORT_BYTES)
 
     def shares_link(self, frame: bytes, at: int, end: int) -> bool:
         """Whether a neighbour's page uses a node that this one uses too."""

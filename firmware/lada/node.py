@@ -18,6 +18,7 @@ from .frame import (
     Seal,
     address_of,
     body_room,
+    find_entry,
     handle_of,
 )
 from .journal import Journal
@@ -61,7 +62,6 @@ class Node:
         self._random = random
         self._sensor = sensor
         self._seal = Seal(settings.key)
-        self._name = struct.pack(">I", self.handle)
         self._links = self.survey.neighbours.links
         self._echoes: list[int] = []  # handles of nodes that need proof that this one hears them
         self._surveying = True
@@ -113,7 +113,8 @@ class Node:
         clock = self.clock
         own_ms = (start_ms - clock.origin_ms) & TICKS_MASK
         if own_ms >= clock.round_ms:
-            self._advance(start_ms)
+            if ticks_between(start_ms, clock.origin_ms) > 0:  # else the frame has waited in the radio's queue
+                self._advance(start_ms)
             own_ms = ticks_between(start_ms, clock.origin_ms)
         rounds_ahead = round_ - clock.round if epoch == clock.epoch else clock.rounds_until(epoch, round_)
         lead_ms = rounds_ahead * clock.round_ms + phase_ms - own_ms
@@ -158,7 +159,7 @@ class Node:
         A recording can be ahead, if the whole network has restarted since. So the clock follows only a
         sender that has named this boot of this node, which no recording can.
         """
-        if lead_ms > 0 and ((link and link.live) or (handle != self.handle and self._name in frame)):
+        if lead_ms > 0 and ((link and link.live) or self._is_echoed(frame)):
             epoch, round_ = self.clock.epoch, self.clock.round
             self.clock.adopt(*time)
             self._begin_round(epoch, round_)
@@ -168,6 +169,10 @@ class Node:
         self.journal.stale += 1
         self._echo(handle)
         return False
+
+    def _is_echoed(self, frame: bytes) -> bool:
+        end = HEADER_BYTES + frame[HEADER_BYTES - 1] * HANDLE_BYTES
+        return find_entry(frame, struct.pack(">I", self.handle), HEADER_BYTES, end, HANDLE_BYTES) >= 0
 
     def _echo(self, handle: int) -> None:
         if handle not in self._echoes and address_of(handle) != self.settings.address:
@@ -189,7 +194,8 @@ class Node:
         if not neighbours.has_room():
             if not (neighbours.would_admit(handle) or self.survey.is_bridge(frame, at)):
                 return None
-            if self._name not in frame:  # only a node that is surely alive may push another out
+            # Only a node that is surely alive may push another out.
+            if not (self._is_echoed(frame) or self.survey.names_this_node(frame, at, len(frame) - TAG_BYTES)):
                 self._echo(handle)
                 return None
         return neighbours.admit(handle, sequence, rssi_dbm)

@@ -68,6 +68,10 @@ class Survey:
         settled = self.round > self._label_round + _SETTLING_ROUNDS
         return settled and struct.unpack_from(">H", frame, at)[0] != self.label
 
+    def names_this_node(self, frame: bytes, at: int, end: int) -> bool:
+        report_at = at + _BYTES + self._slots_bytes + sum(frame[at + _BYTES - 3 : at + _BYTES])
+        return self.neighbours.find_own(frame, report_at, end) >= 0
+
     def hear(self, link: Link, frame: bytes, at: int, end: int, rssi_dbm: int) -> None:
         label, label_hops, greatest, greatest_hops, span, triangle, plan_bytes, bearing_bytes, advert_bytes = (
             struct.unpack_from(_FORMAT, frame, at)

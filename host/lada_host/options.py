@@ -58,7 +58,7 @@ class Protocol(Checked):
     slots: Annotated[int, Field(ge=1, le=MAX_SLOTS)] | None = None
     forming_rounds: Rounds | None = None
     survey_rounds: Annotated[Rounds, Field(ge=4)] | None = None
-    announce_rounds: Annotated[int, Field(ge=0, le=1000)] | None = None
+    announce_rounds: Annotated[int, Field(ge=1, le=1000)] | None = None
     rest_rounds: Annotated[int, Field(ge=1, le=10_000_000)] = 1
     landmarks: tuple[str, str, str, str] | None = None  # node ids: west, east, south, north
     max_neighbours: Annotated[int, Field(ge=2, le=4096)] | None = None

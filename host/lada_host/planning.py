@@ -48,6 +48,7 @@ def plan_schedule(
 
     neighbours = protocol.max_neighbours or (max(2, degree + 1) if keep_all else _DEFAULT_NEIGHBOURS)
     report_pages = 1 + min(degree, neighbours) // 20
+    table_pages = math.ceil(min(degree, neighbours) / page_neighbours(protocol.algorithm))
     forming, survey = learning_rounds(protocol.bearings or "coordinates", hops)
     forming += 16 + 4 * report_pages + (degree > neighbours) * 12 + hops // 2
     survey += 6 + 2 * report_pages + min(hops, 32) + organising_rounds(protocol.algorithm, hops, degree)
@@ -55,8 +56,7 @@ def plan_schedule(
         slots=protocol.slots or _slots(near, degree),
         forming_rounds=(math.ceil(forming / ratio) if protocol.forming_rounds is None else protocol.forming_rounds),
         survey_rounds=protocol.survey_rounds or math.ceil(survey / ratio),
-        announce_rounds=protocol.announce_rounds
-        or 1 + math.ceil(min(degree, neighbours) / page_neighbours(protocol.algorithm)),
+        announce_rounds=protocol.announce_rounds or 1 + table_pages,
         rounds=(
             protocol.max_rounds or math.ceil(patience * averaging_rounds(protocol.algorithm, hops) / ratio)
             if protocol.rounds is None

@@ -1,0 +1,121 @@
+"""Each fault in turn, on a 3 x 3 grid whose readings change every epoch. The campaign mixes them at random."""
+
+import numpy as np
+import pytest
+
+from lada.settings import EPOCHS
+from lada_host import InputError, Network, simulate
+
+READINGS = np.random.default_rng(5).uniform(0, 50, (9, 4)).round(2)
+EVERYONE = set("123456789")
+
+
+def epochs_with(*faults, **options):
+    options = {"epochs": 4, "tolerance": 0.01, "max_rounds": 120} | options
+    return simulate(Network.grid(3).with_values(READINGS), faults=faults, **options).summary()["epochs"]
+
+
+def certifies(epoch, nodes, column):
+    mean = READINGS[[int(node) - 1 for node in nodes], column].mean()
+    return epoch["certified"].keys() == set(nodes) and all(
+        found["low"] <= mean <= found["high"] for found in epoch["certified"].values()
+    )
+
+
+@pytest.mark.parametrize("node", sorted(EVERYONE))
+def test_no_node_is_indispensable(node):
+    """One of them is the root of the waves, and one has the clock that the others follow."""
+    hit, after, *_ = epochs_with(f"kill {node}@0:3")
+
+    assert hit["certified"] == {}
+    assert f"stopped during the epoch: {node}" in hit["marks"]
+    assert certifies(after, EVERYONE - {node}, 1)
+
+
+def test_a_rebooted_node_does_not_add_its_mass_twice():
+    hit, after, *_ = epochs_with("reboot 5@0:3")
+
+    assert hit["certified"] == {}
+    assert hit["true_mean"] == pytest.approx(READINGS[:, 0].mean())
+    assert certifies(after, EVERYONE, 1)
+
+
+def test_a_latecomer_joins_the_next_epoch():
+    before, after, *_ = epochs_with("join 9@0:5")
+
+    assert certifies(before, EVERYONE - {"9"}, 0)
+    assert certifies(after, EVERYONE, 1)
+
+
+def test_a_latecomer_finds_a_network_that_sleeps_nearly_always():
+    assert certifies(epochs_with("join 9@0:121", rest_rounds=20_000)[2], EVERYONE, 2)
+
+
+def test_parts_have_their_own_means_until_they_merge():
+    _, parted, merged, _ = epochs_with("partition 1,2,3@0:121..1:121")
+
+    assert certifies(parted, "456789", 1)
+    assert parted["other_groups"][0]["true_mean"] == pytest.approx(READINGS[:3, 1].mean())
+    assert certifies(merged, EVERYONE, 2)
+
+
+@pytest.mark.parametrize(
+    "fault",
+    ["burst 1@0:3..0:40", "jam 5@0:3..0:40", "one-way 4,5@0:3..0:40", "clock-jump 5@0:3=2", "clock-jump 1@0:3=-9"],
+)
+def test_a_passing_fault_only_delays_the_certificate(fault):
+    calm, hit = epochs_with(epochs=1)[0], epochs_with(fault, epochs=1)[0]
+
+    assert certifies(hit, EVERYONE, 0)
+    assert hit["certified"] != calm["certified"]
+
+
+@pytest.mark.parametrize("fault", ["one-way 4,5@0:3", "move 1@0:3=3,2"])
+def test_a_lasting_change_of_links_is_marked_and_then_routed_round(fault):
+    hit, after, *_ = epochs_with(fault)
+
+    assert hit["certified"] == {}
+    assert any("a neighbour fell silent" in mark for mark in hit["marks"])
+    assert certifies(after, EVERYONE, 1)
+
+
+def test_a_clock_that_leaps_many_epochs_takes_the_others_along():
+    epochs = epochs_with("clock-jump 5@0:3=2000", epochs=70)
+
+    assert epochs[0]["marks"]
+    assert 2 < len(epochs) < 40
+    assert certifies(epochs[2], EVERYONE, 3)
+
+
+def test_an_absent_sensor_is_left_out_and_a_stuck_one_repeats():
+    epochs = epochs_with("absent 1@1..1", "stuck 2@2")
+
+    assert epochs[1]["true_mean"] == pytest.approx(READINGS[1:, 1].mean())
+    assert len(epochs[1]["certified"]) == 9
+    assert epochs[3]["true_mean"] == pytest.approx((READINGS[:, 3].sum() - READINGS[1, 3] + READINGS[1, 1]) / 9)
+
+
+def test_epochs_and_ticks_wrap():
+    """Ticks wrap early in every emulated run. These epochs last 15 days, so they wrap again in each."""
+    epochs = epochs_with(first_epoch=EPOCHS - 2, rest_rounds=4_400_000)
+
+    assert [epoch["epoch"] for epoch in epochs] == [0, 1, 2, 3]
+    assert all(certifies(epoch, EVERYONE, column) for column, epoch in enumerate(epochs))
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        ("kil 1@0:1", "did you mean kill"),
+        ("kill 1", "write ID@EPOCH:ROUND"),
+        ("kill 1@9:1", "raise --epochs"),
+        ("jam 1@1:5..0:5", "ends before it starts"),
+        ("move 1@0:1=3", "=X,Y"),
+        ("burst 2@0:1", "from 0 to 1"),
+        ("one-way 1@0:1", "FROM,TO"),
+        ("partition 1,x@0:1", "no node 'x'"),
+    ],
+)
+def test_a_badly_written_fault_is_named(fault, cause):
+    with pytest.raises(InputError, match=cause):
+        epochs_with(fault)

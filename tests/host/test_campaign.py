@@ -1,0 +1,44 @@
+"""A quick slice of the campaign, and proof that its checkers can fail."""
+
+import pytest
+
+from lada.neighbours import Neighbours
+from lada.stopping import Stopping
+from lada_host.campaign import run_trial
+
+
+@pytest.mark.parametrize("first", range(0, 60, 15))
+def test_a_slice_of_the_campaign(first):
+    verdicts = [run_trial(seed) for seed in range(first, first + 15)]
+
+    assert {verdict.seed: verdict.failures for verdict in verdicts if verdict.failures} == {}
+    assert sum(verdict.certificates for verdict in verdicts) > 100
+
+
+def hasty(stopping):
+    """Claims that all mass is at zero."""
+    if stopping.low > stopping.high:
+        stopping.low = stopping.high = 0
+
+
+def hoarding(neighbours, _):
+    vars(neighbours).setdefault("hoard", []).extend(range(100))
+
+
+def mute(*_):
+    """Never closes a wave."""
+
+
+@pytest.mark.parametrize(
+    ("check", "owner", "method", "bug"),
+    [
+        ("certificate", Stopping, "_note_held", hasty),
+        ("memory", Neighbours, "pick_worst", hoarding),
+        ("recovery", Stopping, "step", mute),
+        ("crash", Stopping, "step", None),
+    ],
+)
+def test_a_planted_bug_is_found(monkeypatch, check, owner, method, bug):
+    monkeypatch.setattr(owner, method, bug)
+
+    assert any(check in dict(run_trial(seed).failures) for seed in range(10))
