@@ -1,0 +1,121 @@
+"""`lada compare`, `lada sweep` and `lada check`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from ..errors import InputError, RunError
+from . import flags
+
+_AT = "ID@EPOCH:ROUND"
+Jobs = Annotated[int | None, Option(metavar="N", min=1, help="Processes. Default: one for each core.")]
+Radio = Annotated[str | None, Option(metavar="NAME", help="disk (default) or log-distance.")]
+Shadowing = Annotated[float | None, Option(metavar="DB", help="Its deviation. Default: 4, or 0 if ideal.")]
+Resolution = Annotated[float | None, Option(metavar="STEP", help="Of readings. Default: 0.0001.")]
+
+
+def compare(
+    network: flags.Network,
+    algorithm: Annotated[
+        list[str] | None,
+        Option("--algorithm", "--algorithms", metavar="A,B,...", help="Which to run; repeatable. Default: all."),
+    ] = None,
+    error: Annotated[float, Option(metavar="EPS", help="The error to reach.")] = 0.001,
+    range_: flags.Range = None,
+    links: flags.Links = None,
+    readings: flags.Readings = None,
+    column: flags.Column = None,
+    bearings: flags.Bearings = None,
+    ideal: flags.Ideal = False,
+    radio: Radio = None,
+    shadowing: Shadowing = None,
+    loss: flags.Loss = None,
+    turn_probability: flags.Turn = None,
+    area: flags.Area = None,
+    lockstep: flags.Lockstep = False,
+    rounds: Annotated[int | None, Option(metavar="N", help="Exactly N rounds, with no early stop.")] = None,
+    max_rounds: Annotated[int | None, Option(metavar="N", help="Give an algorithm up after N rounds.")] = None,
+    tolerance: flags.Tolerance = None,
+    resolution: Resolution = None,
+    max_neighbours: Annotated[int | None, Option(metavar="N", help="Of a node's table. Default: 32.")] = None,
+    kill: Annotated[list[str] | None, Option(metavar=_AT, help="Cut a node's power.")] = None,
+    reboot: Annotated[list[str] | None, Option(metavar=_AT, help="Restart a node.")] = None,
+    fault: Annotated[list[str] | None, Option(metavar="'KIND SPEC'", help="Any fault. See docs/faults.md.")] = None,
+    engine: Annotated[str | None, Option(metavar="NAME", help="cpython (default) or micropython.")] = None,
+    references: Annotated[bool, Option(help="Show gossip, heavy-ball and the like, from the matrix model.")] = True,
+    seed: flags.Seed = None,
+    jobs: Jobs = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Algorithms side by side, in rounds, seconds, frames and bytes."""
+    from .. import terminal
+    from ..experiment import load_experiment
+    from ..studies import describe
+    from ..studies.compare import compare
+    from ..studies.workers import local_runner
+
+    if not 0 < error < 1:
+        raise InputError(f"--error must be between 0 and 1, not {error}")
+    names = [name.strip() for names in algorithm or () for name in names.split(",")]
+    faults = {"kill ": kill, "reboot ": reboot, "": fault}
+    options: dict[str, Any] = {
+        "bearings": bearings,
+        "ideal": ideal or None,
+        "radio": radio,
+        "shadowing": shadowing,
+        "loss": loss,
+        "turn_probability": turn_probability,
+        "area": flags.parse_area(area),
+        "tolerance": tolerance,
+        "resolution": resolution,
+        "max_neighbours": max_neighbours,
+        "faults": [kind + spec for kind, specs in faults.items() for spec in specs or ()],
+        "engine": engine,
+        "seed": seed,
+    }
+    experiment = load_experiment(network, range_, links, readings, column, **options)
+    with local_runner(jobs) as run, describe.progress() as on_progress:
+        limits = {"rounds": rounds, "max_rounds": max_rounds}
+        found = compare(experiment, names, error, limits, run, on_progress, lockstep, references)
+    terminal.warn(found["notes"])
+    print(json.dumps(found) if as_json else describe.comparison(found))
+    if failed := [row["algorithm"] for row in found["emulated"] if row["status"] == "failed"]:
+        raise RunError(f"the run of {', '.join(failed)} failed")
+
+
+def sweep(
+    file: Annotated[Path, Argument(metavar="FILE", help="A TOML file of options and seeds. See docs/planning.md.")],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="For the results. Default: NAME-results, beside NAME.toml.")
+    ] = None,
+    jobs: Jobs = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this dask.distributed cluster.")] = None,
+    retry_failed: Annotated[bool, Option("--retry-failed", help="Run again what is recorded as failed.")] = False,
+    as_json: flags.Json = False,
+) -> None:
+    """Run a grid of options and seeds in the emulator. The same command resumes."""
+    from .. import terminal
+    from ..studies import describe
+    from ..studies.cluster import cluster_runner
+    from ..studies.sweep import run_sweep
+    from ..studies.sweep_file import Sweep
+    from ..studies.workers import local_runner
+
+    if scheduler is not None and jobs:
+        raise InputError("give --jobs or --scheduler, not both")
+    grid = Sweep(file)
+    runner = local_runner(jobs) if scheduler is None else cluster_runner(scheduler)
+    with describe.progress() as on_progress:
+        swept = run_sweep(grid, out or file.with_name(file.stem + "-results"), runner, on_progress, retry_failed)
+    terminal.warn(swept.notes())
+    summary = swept.summary()
+    print(json.dumps(summary) if as_json else describe.swept(swept, grid.error))
+    if summary["pending"]:
+        raise RunError(f"interrupted with {summary['pending']:,} runs to go; the same command resumes")
+    if summary["failed"]:
+        raise RunError(f"{summary['failed']:,} of {swept.runs:,} runs failed; the column `reason` of runs.csv says why")
+
+
+COMMANDS = (compare, sweep)

@@ -1,0 +1,95 @@
+"""`lada sweep`: do the runs that the results folder lacks, and write the tables."""
+
+import io
+from collections import Counter
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..deployment.saving import save
+from ..runs.export import write_csv
+from .outcome import Outcome, code_mark
+from .results import open_results
+from .sweep_file import Sweep
+from .tables import Row, mean_rows, run_rows
+from .workers import Runner
+
+
+@dataclass(frozen=True)
+class Swept:
+    folder: Path
+    runs: int
+    ran: int  # this time
+    outcomes: list[Outcome]  # of the runs that are finished
+    means: list[Row]
+
+    def failures(self) -> Counter[str]:
+        return Counter(outcome.reason for outcome in self.outcomes if outcome.status != "done")
+
+    def notes(self) -> list[str]:
+        notes = list(dict.fromkeys(note for outcome in self.outcomes for note in outcome.notes))
+        if others := sum(outcome.code not in ("", code_mark()) for outcome in self.outcomes):
+            notes.append(
+                f"{others:,} of the runs were made by a firmware or emulator other than this one ({code_mark()}); "
+                "see the column `code` of runs.csv, or start afresh with --out"
+            )
+        return notes
+
+    def summary(self) -> dict[str, Any]:
+        """What `lada sweep --json` prints."""
+        return {
+            "origin": "emulated",
+            "runs": self.runs,
+            "ran": self.ran,
+            "failed": self.failures().total(),
+            "pending": self.runs - len(self.outcomes),
+            "runs_csv": str(self.folder / "runs.csv"),
+            "means_csv": str(self.folder / "means.csv"),
+            "means": self.means,
+        }
+
+
+def run_sweep(
+    sweep: Sweep,
+    folder: Path,
+    runner: AbstractContextManager[Runner],
+    on_progress: Callable[[int, int], None],
+    retry_failed: bool = False,
+) -> Swept:
+    """Ctrl-C ends it early, with runs pending. `on_progress` gets the runs that are finished, and their total."""
+    keys, ran = sweep.keys(), 0
+    with open_results(folder, sweep.inputs) as results:
+        outcomes = results.outcomes
+        wanted = {key for key in keys if key not in outcomes or (retry_failed and outcomes[key].status != "done")}
+        try:
+            on_progress(len(keys) - len(wanted), len(keys))
+            if wanted:
+                with runner as run:
+                    for key, outcome in run(sweep.tasks(wanted)):
+                        results.add(key, outcome)
+                        ran += 1
+                        on_progress(len(keys) - len(wanted) + ran, len(keys))
+        except KeyboardInterrupt:
+            pass
+        finally:
+            means = _write_tables(sweep, outcomes, folder)
+    return Swept(folder, len(keys), ran, [outcomes[key] for key in sorted(keys & outcomes.keys())], means)
+
+
+def as_text(value: Any) -> Any:
+    """An option's value as the flag takes it. Numbers stay numbers."""
+    if isinstance(value, tuple):
+        return ",".join(f"{part:.15g}" if isinstance(part, float) else part for part in value)
+    return str(value).lower() if isinstance(value, bool) else value
+
+
+def _write_tables(sweep: Sweep, outcomes: Mapping[str, Outcome], folder: Path) -> list[Row]:
+    means = list(mean_rows(sweep, outcomes))
+    for name, rows in (("runs.csv", list(run_rows(sweep, outcomes))), ("means.csv", means)):
+        table = io.StringIO()
+        write_csv(iter([list(rows[0]), *([as_text(cell) for cell in row.values()] for row in rows)]), table)
+        text = table.getvalue()
+        save(folder / name, text if text.isascii() else "\ufeff" + text)  # without the mark, Excel misreads UTF-8
+    return means

@@ -1,0 +1,80 @@
+"""A sweep's results as tidy rows: one for each run and epoch, and one for each mean.
+
+A run that stopped short of a milestone has no figure for it, and leaving it out would flatter the mean. So the
+mean is then withheld, and `mean_at_least` counts each such run at what it had spent when it stopped.
+"""
+
+import math
+import statistics
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from scipy.special import stdtrit
+
+from .outcome import STAGES, UNITS, Outcome
+from .sweep_file import Point, Sweep
+
+Row = dict[str, Any]
+
+_COSTS = {f"{stage}_{unit}": (stage, unit) for stage in STAGES for unit in UNITS}
+_MEASURES = ("averaged", "final_error", *_COSTS)
+
+
+def run_rows(sweep: Sweep, outcomes: Mapping[str, Outcome]) -> Iterator[Row]:
+    """Every run of the grid is there, as `pending` if it has not been run."""
+    for point in sweep.points:
+        for seed in sweep.seeds:
+            yield from _rows_of(point, seed, outcomes.get(point.key(seed)))
+
+
+def mean_rows(sweep: Sweep, outcomes: Mapping[str, Outcome]) -> Iterator[Row]:
+    """Over seeds. A run's epochs are not independent of each other, so each has its own means."""
+    for point in sweep.points:
+        runs = [_rows_of(point, seed, outcomes.get(point.key(seed))) for seed in sweep.seeds]
+        for epoch, rows in enumerate(zip(*runs, strict=True)):
+            done = [row for row in rows if row["status"] in ("converged", "unconverged")]
+            pending = sum(row["status"] == "pending" for row in rows)
+            counts = {"runs": len(done), "failed": len(rows) - len(done) - pending, "pending": pending}
+            for measure in _MEASURES:
+                spent = "spent_" + _COSTS[measure][1] if measure in _COSTS else measure
+                found = summarised([row[measure] for row in done], [row[spent] or 0 for row in done])
+                yield point.values | {"epoch": epoch, "measure": measure} | counts | found
+
+
+def summarised(values: list[float | None], spent: list[float]) -> Row:
+    """With Student's 95% interval. A value of None was not reached, at the cost beside it in `spent`."""
+    known = [value for value in values if value is not None]
+    row: Row = {"unreached": len(values) - len(known)}
+    row |= dict.fromkeys(("mean", "ci95_low", "ci95_high", "sd", "median", "mean_at_least"))
+    if not values:
+        return row
+    least = [cost if value is None else value for value, cost in zip(values, spent, strict=True)]
+    row["mean_at_least"] = mean = statistics.fmean(least)
+    # The median is known if it is the same whether the unreached runs were about to finish, or never would.
+    if (median := statistics.median(least)) == statistics.median(known + [math.inf] * row["unreached"]):
+        row["median"] = median
+    if not row["unreached"]:
+        row["mean"] = mean
+        if len(known) > 1:
+            row["sd"] = statistics.stdev(known)
+            half = float(stdtrit(len(known) - 1, 0.975)) * row["sd"] / math.sqrt(len(known))
+            row["ci95_low"], row["ci95_high"] = mean - half, mean + half
+    return row
+
+
+def _rows_of(point: Point, seed: int, outcome: Outcome | None) -> list[Row]:
+    by_number = {figures["epoch"]: figures for figures in outcome.epochs} if outcome else {}
+    rows = []
+    for epoch in range(point.experiment.conditions.epochs):
+        figures = by_number.get(epoch, {})
+        if figures:
+            status, reason = "converged" if figures["to_error"] else "unconverged", "; ".join(figures["marks"])
+        elif outcome and outcome.status == "done":
+            status, reason = "failed", "no node began this epoch"
+        else:
+            status, reason = (outcome.status, outcome.reason) if outcome else ("pending", "")
+        row = point.values | {"seed": seed, "epoch": epoch, "status": status}
+        row |= {name: figures.get(name) for name in ("nodes", "averaged", "final_error")}
+        row |= {name: (figures.get(stage) or {}).get(unit) for name, (stage, unit) in _COSTS.items()}
+        rows.append(row | {"reason": reason, "code": outcome.code if outcome else ""})
+    return rows
