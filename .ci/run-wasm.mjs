@@ -1,10 +1,10 @@
-// Usage, from the repository's root: node run-wasm.mjs PACKAGE_FOLDER SCRIPT.py
+// Usage, from the repository's root: node run-wasm.mjs PACKAGE_FOLDER FIRMWARE_FOLDER SCRIPT.py
 // Runs a script in MicroPython's WebAssembly build, with the firmware and the emulator's fleet.py importable.
 import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
 
-const [folder, script] = process.argv.slice(2);
+const [folder, firmware, script] = process.argv.slice(2);
 const { loadMicroPython } = await import(pathToFileURL(join(folder, "micropython.mjs")));
 // This build collects garbage only between calls from JavaScript, so the script's `steps` yields now and then.
 const python = await loadMicroPython({ heapsize: 64 << 20, pystack: 16 << 10, stdout: console.log });
@@ -14,8 +14,8 @@ function copy(from, to) {
     python.FS.writeFile(to, readFileSync(from));
 }
 
-for (const name of readdirSync("firmware", { recursive: true })) {
-    if (name.endsWith(".py")) copy(join("firmware", name), `/lib/${name}`);
+for (const name of readdirSync(firmware, { recursive: true })) {
+    if (/\.m?py$/.test(name)) copy(join(firmware, name), `/lib/${name}`);
 }
 copy("sim_bridge/lada_sim/fleet.py", "/lib/fleet.py");
 copy(script, "/lib/script.py");

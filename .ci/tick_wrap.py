@@ -88,8 +88,8 @@ def run(algorithm):
 def steps():
     check_platform()
     for name in sorted(os.listdir(lada.algorithms.__file__.rsplit("/", 1)[0])):
-        algorithm = name[:-3].replace("_", "-")
-        if name.endswith(".py") and lada.algorithms.find(algorithm):
+        algorithm = name.split(".")[0].replace("_", "-")
+        if lada.algorithms.find(algorithm):
             yield from run(algorithm)
 
 

@@ -1,6 +1,7 @@
 """The user's /app.py. Its functions run in a thread, one at a time, so that a slow one never costs a slot.
 
-It may define any of `read()`, `on_certified(epoch, estimate, low, high)` and `on_not_certified(epoch, reason)`.
+It may define any of `read()`, `on_certified(epoch, estimate, low, high, readings)` and
+`on_not_certified(epoch, reason)`. `docs/app.md` describes them.
 """
 
 from .. import const
@@ -50,7 +51,7 @@ class App(Sensor):
         else:
             low, high = result.low * self._unit, result.high * self._unit
             low, high = low - abs(low) * _FLOAT_ERROR, high + abs(high) * _FLOAT_ERROR
-            self._call("on_certified", result.epoch, result.estimate * self._unit, low, high)
+            self._call("on_certified", result.epoch, result.estimate * self._unit, low, high, result.readings)
 
     def step(self) -> None:
         job = self._job

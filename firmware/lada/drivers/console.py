@@ -33,11 +33,11 @@ class Console:
         self._line = bytearray()
 
     def is_busy(self) -> bool:
-        return bool(self.outbox.lines) and self._stalled.is_over()
+        return not self._draining.is_over() or self._can_write()
 
     def write(self, at_leisure: bool) -> None:
         """Only at leisure is there time for a line that overflows the FIFO."""
-        if not self.is_busy():
+        if not self._can_write():
             return
         backlog_ms = self._draining.left_ms()
         room_bytes = _FIFO_BYTES - backlog_ms * _BYTES_PER_MS
@@ -53,7 +53,7 @@ class Console:
             self._stalled.succeed()
 
     def flush(self) -> None:
-        while self.outbox.lines and self._stalled.is_over():
+        while self._can_write():
             self.write(True)
             system.sleep_ms(1)
 
@@ -69,3 +69,6 @@ class Console:
             elif self._line:
                 take(bytes(self._line))
                 self._line = bytearray()
+
+    def _can_write(self) -> bool:
+        return bool(self.outbox.lines) and self._stalled.is_over()

@@ -73,7 +73,7 @@ class EspNow(Radio):
             raise RadioError(f"more than {_MOST_SENDERS} ESP-NOW senders have filled the driver's table")
         if not length:
             return None
-        # The stamp is a raw 32-bit count. On a board the frame has ended by then.
+        # The stamp is a raw 32-bit count, taken after the frame has ended.
         start_ms = ((arrival[3] & TICKS_MASK) - espnow_us(length) // 1000) & TICKS_MASK
         return bytes(arrival[1][:length]), start_ms, arrival[2]
 

@@ -143,7 +143,9 @@ def _driver_arguments(kind: str, fields: Fields, shape: "tuple[int, int, int, in
 
     config: dict[str, object] = dict(zip(("sf", "bw", "coding_rate", "preamble_len"), shape))
     config["freq_khz"] = fields.integer("frequency_khz", 137_000, 1_020_000)
-    spi = machine.SPI(fields.integer("spi", 0, 2, 1), _SPI_HZ, sck=pin("sck"), mosi=pin("mosi"), miso=pin("miso"))
+    spi = machine.SPI(
+        fields.integer("spi", 0, 2, 1), baudrate=_SPI_HZ, sck=pin("sck"), mosi=pin("mosi"), miso=pin("miso")
+    )
     arguments: dict[str, Any] = {"spi": spi, "cs": pin("cs"), "lora_cfg": config}
     if fields.get("reset") is not None:
         arguments["reset"] = pin("reset")

@@ -7,10 +7,14 @@ from ..board.outbox import Notes, describe
 from ..settings import Fields
 from . import system
 
-_JOIN_MS = const(20_000)
+_JOIN_MS = const(12_000)
 _DOWN = const(0)
 _JOINING = const(1)
 _UP = const(2)
+_FAILURES: "dict[object, str]" = {
+    network.STAT_WRONG_PASSWORD: "wrong password; correct it and run lada flash again",
+    network.STAT_NO_AP_FOUND: "no access point of that name is in range on 2.4 GHz",
+}
 
 
 class Wifi:
@@ -24,6 +28,7 @@ class Wifi:
         if channel:
             self._station.config(reconnects=0)  # or a lost access point is hunted on every channel, for ever
         self._state = _DOWN
+        self._old_status: object = None
         self._joining = system.Timer()
         self._pause = system.Backoff(2000, 300_000)  # each attempt leaves the mesh's channel for some seconds
 
@@ -39,6 +44,7 @@ class Wifi:
         station = self._station
         if self._state == _DOWN:
             if self._pause.is_over():
+                self._old_status = station.status()
                 station.connect(self._ssid, self._password)
                 self._state = _JOINING
                 self._joining.start(_JOIN_MS)
@@ -55,12 +61,12 @@ class Wifi:
                 station.config(pm=station.PM_NONE)  # joining turns power saving on, which loses frames
                 self._state = _UP
                 self._pause.succeed()
-        elif station.status() == network.STAT_WRONG_PASSWORD:
-            self._give_up("wrong password; correct it and run lada flash again")
-        elif station.status() == network.STAT_NO_AP_FOUND:
-            self._give_up("no access point of that name is in range on 2.4 GHz")
-        elif self._joining.is_over():
-            self._give_up(f"could not join (status {station.status()}); check the password")
+        else:
+            status = station.status()
+            why = _FAILURES.get(status)
+            # An ESP32 goes on reporting the last attempt's failure until it has an address.
+            if self._joining.is_over() or (why and status != self._old_status):
+                self._give_up(why or f"could not join (status {status}); check the password")
 
     def _give_up(self, why: str) -> None:
         self._notes.say("Wi-Fi: " + why)

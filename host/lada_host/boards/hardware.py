@@ -1,8 +1,9 @@
 """The deployment file's tables about hardware, and the node settings that they become. No secret is kept in them."""
 
+import base64
 import datetime
 import math
-import ssl
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
@@ -10,19 +11,21 @@ from urllib.parse import urlsplit
 from pydantic import Field, field_validator, model_validator
 
 from lada.board import airtime
+from lada.board.options import MAX_GPIO
 from lada.frame import MAX_FRAME_BYTES
 from lada.settings import MAX_STEPS
 
 from ..errors import InputError
+from ..inputs.text import read_text
 from ..options import Checked
 
-Gpio = Annotated[int, Field(ge=0, le=54)]
+Gpio = Annotated[int, Field(ge=0, le=MAX_GPIO)]
+NodeId = Annotated[str, Field(coerce_numbers_to_str=True)]
 
 _ESPNOW_SLOT_MS = 10  # one tick of the ESP32's scheduler
 _LORA_PINS = {"sx1276": ("sck", "mosi", "miso", "cs", "dio0"), "sx1262": ("sck", "mosi", "miso", "cs", "busy", "dio1")}
 _POWER_DBM = {"espnow": (2, 20), "sx1276": (2, 17), "sx1262": (-9, 22)}
 _LORA_DBM = 14
-_CERTIFICATE_END = "-----END CERTIFICATE-----"
 
 
 class Radio(Checked):
@@ -97,7 +100,7 @@ class Wifi(Checked):
     """The access point through which nodes reach the MQTT broker. Its password is kept with the secrets."""
 
     ssid: str = Field(min_length=1, description="The network's name. With ESP-NOW it must be on the radio's channel")
-    nodes: tuple[str, ...] = Field((), description="Ids of the nodes that join it. Empty: all")
+    nodes: tuple[NodeId, ...] = Field((), description="Ids of the nodes that join it. Empty: all")
 
     @field_validator("ssid")
     @classmethod
@@ -153,7 +156,9 @@ class Board(Checked):
     )
     log_kb: int = Field(64, ge=0, le=1024, description="Flash kept for epoch results, for lada fetch. 0: none")
     log_every_s: int = Field(60, ge=0, le=86_400, description="Write the log at most this often, to spare the flash")
-    overhear: tuple[str, ...] = Field((), description="Ids of the gateway nodes that also report each frame they hear")
+    overhear: tuple[NodeId, ...] = Field(
+        (), description="Ids of the gateway nodes that also report each frame they hear"
+    )
     sleep: Literal["never", "radio", "light"] = Field(
         "radio", description="Between epochs: never, radio (off), or light (the processor too; deaf to commands)"
     )
@@ -257,15 +262,10 @@ def _mqtt_settings(mqtt: Mqtt, password: str | None, folder: Path) -> dict[str, 
 
 
 def _certificate(path: Path) -> bytes:
+    found = re.findall("-----BEGIN CERTIFICATE-----([^-]+)-----END CERTIFICATE-----", read_text(path))
     try:
-        text = path.read_text("latin-1")
-        if text.count(_CERTIFICATE_END) != 1:
-            raise ValueError
-        return ssl.PEM_cert_to_DER_cert(
-            text[text.index("-----BEGIN CERT") : text.index(_CERTIFICATE_END)] + _CERTIFICATE_END
-        )
-    except OSError as error:
-        raise InputError(f"[mqtt] ca_file: cannot read {path}: {error.strerror}") from None
+        (body,) = found
+        return base64.b64decode(body)
     except ValueError:
         raise InputError(f"[mqtt] ca_file: {path} must hold exactly one PEM certificate") from None
 

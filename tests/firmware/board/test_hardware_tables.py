@@ -38,7 +38,7 @@ def test_the_firmware_runs_on_what_the_tables_become_in_the_least_slot(board, ra
 
 
 def test_only_the_named_nodes_get_the_passwords_and_overhear():
-    tables = ONLINE | {"wifi_password": "w", "mqtt_password": "m", "board": Board(overhear=("a",))}
+    tables = ONLINE | {"wifi_password": "w", "mqtt_password": "m", "board": Board(overhear=("a", 7))}
 
     gateway, other = settings_of("a", **tables), settings_of("b", **tables)
 
@@ -91,4 +91,4 @@ def test_every_setting_that_the_firmware_reads_is_documented():
     page = (Path(__file__).parents[3] / "docs" / "node-settings.md").read_text()
 
     assert len(read) > 40
-    assert not {name for name in read if not re.search(rf"[`.]{name}`", page)}
+    assert not {name for name in read if not re.search(rf"[`.]{name}[`.]", page)}

@@ -57,7 +57,7 @@ def test_a_damaged_frame_spoils_no_other(board, fitted):
     )
 
     assert output.means() == {0: 300}
-    assert output.column("end", "bad") == [0] and output.noted(" lost=")
+    assert output.column("end", "bad") == output.column("end", "foreign") == [0] and output.noted(" lost=")
 
 
 def test_a_hung_radio_is_reset_and_reported(board, fitted):

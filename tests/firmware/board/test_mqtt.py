@@ -206,7 +206,7 @@ def test_wifi_trouble_is_named_and_the_node_stays_in_the_mesh(board, port, chang
 
     assert output.noted("Wi-Fi: " + cause)
     assert list(output.means().values()) == [300] * 6
-    assert 3 <= len(output.times("join")) <= 5
+    assert 3 <= len(output.times("join")) <= 5  # with growing pauses
 
 
 def test_power_saving_is_turned_off_after_every_join(board, port):
@@ -214,3 +214,13 @@ def test_power_saving_is_turned_off_after_every_join(board, port):
 
     assert output.events("config").count(["pm", 0]) == len(output.times("join")) == 2
     assert output.means()[1] == 300
+
+
+def test_an_access_point_that_comes_up_late_is_joined(board, port):
+    board.set(wifi=WIFI, mqtt={"host": "127.0.0.1", "port": port})
+
+    output = board.run(
+        10, "point = station.access_point; point['ssid'] = ''; at(1500, point.update, {'ssid': 'field'})"
+    )
+
+    assert output.noted("no access point") and ["pm", 0] in output.events("config")

@@ -88,3 +88,19 @@ def test_a_full_flash_is_reported_and_stops_no_epoch_and_no_command_is_obeyed(bo
     assert output.means() == {0: 300, 1: 300}
     assert output.noted("cannot write the flash log") and output.noted("log_dropped=")
     assert output.noted("command 5 refused cannot write to flash")
+
+
+def test_memory_does_not_grow_while_nothing_can_be_delivered(board):
+    board.set(wifi={"ssid": "absent"}, mqtt={"host": "127.0.0.1"}, board={"overhear": True, "log_every_s": 0})
+
+    output = board.run(
+        210,
+        "import gc",
+        "port.stalled = True",
+        "def measure(): gc.collect(); event('heap', gc.mem_alloc())",
+        "def again(): measure(); at(world.now_ms + 6880, again)",  # at one point of each epoch
+        "at(1000, again)",
+    )
+
+    heap = [size for (size,) in output.events("heap")]
+    assert max(heap[-8:]) <= max(heap[12:20]) + 2048

@@ -70,8 +70,8 @@ def test_the_app_gets_each_certificate_once_or_hears_that_there_is_none(board):
 
     output = board.run(17, "at(10_400, setattr, peers[0], 'mute', True)")  # as the second epoch's averaging begins
 
-    [(epoch, estimate, low, high)] = output.events("certified")
-    assert epoch == 0 and low < 3.0 < high and low <= estimate <= high and high - low < 0.031
+    [(epoch, estimate, low, high, readings)] = output.events("certified")
+    assert (epoch, readings) == (0, 3) and low < 3.0 < high and low <= estimate <= high and high - low < 0.031
     assert output.events("not certified") in ([[1, "unfinished"]], [[1, "silent"]])
     assert output.noted("/app.py: KeyError: oops")
 

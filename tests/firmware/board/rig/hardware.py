@@ -8,7 +8,7 @@ import sys
 import time
 
 import vfs
-from world import event, raw_ticks, transmit, wait, world
+from world import at, event, raw_ticks, transmit, wait, world
 
 
 class Module:
@@ -104,12 +104,21 @@ class Station:
 
     def connect(self, ssid, password):
         event("join")
+        self._attempt = attempt = (ssid, password, world.now_ms)
+        at(world.now_ms + 400, self._joined, attempt)
+
+    def _joined(self, attempt):
+        """Until now the status has been the last attempt's."""
         point = self.access_point
-        self.state = 201 if ssid != point["ssid"] else 202 if password != point["password"] else 1010
-        self.values.update(channel=point["channel"], pm=1)
+        if attempt == self._attempt:
+            self.state = 201 if attempt[0] != point["ssid"] else 202 if attempt[1] != point["password"] else 1010
+            if self.isconnected():
+                self.values.update(channel=point["channel"], pm=1)
 
     def disconnect(self):
-        self.state = 1000
+        self._attempt = None
+        if self.isconnected():
+            self.state = 1000
 
     def status(self):
         return self.state

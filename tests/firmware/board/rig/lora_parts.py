@@ -38,7 +38,7 @@ class Transceiver:
     def arrive(self, frame):
         if self.mode == "listen":
             damaged, self.damage_next = self.damage_next, False
-            self.received(frame, damaged)
+            self.received(frame[:-1] + b"?" if damaged else frame, damaged)
             self.interrupt()
 
     def doze(self):
