@@ -65,7 +65,8 @@ def start(board: Board, hardware_id: str, network: int, address: int, boot_windo
     board.attempt(lambda: None)  # a watchdog may have restarted it since
     for line in board.restart_and_listen(boot_window_s + board.wait_s):
         record = parse_line(line)
-        if record and record.kind == "boot" and record.address == address and words <= set(record.body.split()):
+        # A USB port that returns late misses the boot record, and then any later one must do.
+        if record and record.address == address and (record.kind != "boot" or words <= set(record.body.split())):
             return
         if _COMPLAINT in line:
             raise RunError(f"{board.port}: flashed, but the node cannot start: {_text(line.partition(_COMPLAINT)[2])}")

@@ -21,6 +21,7 @@ _WAIT_S = 15.0
 
 Site = Annotated[Path, Argument(metavar="site.toml", help="The deployment file.")]
 Ports = Annotated[list[str] | None, Option("--port", metavar="PORT", help="A board's serial port; repeatable.")]
+MorePorts = Annotated[list[str] | None, Argument(metavar="", hidden=True)]  # as the shell makes of /dev/ttyUSB*
 All = Annotated[bool, Option("--all", help="Every board: those of --port or --dir, or else all on USB.")]
 Folder = Annotated[Path | None, Option("--dir", metavar="DIR", help="The folder of a running testbed.")]
 Wait = Annotated[float, Option(metavar="S", help="How long a board may stay silent. Default: 15.", show_default=False)]
@@ -29,6 +30,7 @@ Json = Annotated[bool, Option("--json", help="Print the result for each board as
 
 def flash(
     site: Annotated[Path | None, Argument(metavar="site.toml", help="The deployment file.")] = None,
+    more_ports: MorePorts = None,
     node: Annotated[str | None, Option(metavar="ID", help="The node that the board at --port is to be.")] = None,
     port: Ports = None,
     all_: All = False,
@@ -47,7 +49,8 @@ def flash(
     from ..boards.image import Image
     from ..deployment import load_deployment
 
-    if node is not None and (all_ or len(port or ()) > 1):
+    port = _joined(port, more_ports)
+    if node is not None and (all_ or len(port) > 1):
         raise InputError("--node takes one --port, and --all takes many; give one or the other")
     if not dry_run and (site is None or not (all_ or (node is not None and (port or folder)))):
         raise InputError("write `lada flash site.toml --node ID --port PORT`, or `lada flash site.toml --all`")
@@ -68,6 +71,7 @@ def flash(
 
 def fetch(
     site: Site,
+    more_ports: MorePorts = None,
     out: Annotated[Path, Option(metavar="run.db", help="The run file to add to, or to make.")] = Path("run.db"),
     port: Ports = None,
     all_: All = False,
@@ -79,6 +83,7 @@ def fetch(
     from ..boards.fetch import fetch as fetch_logs
     from ..deployment import load_deployment
 
+    port = _joined(port, more_ports)
     if not (port or folder or all_):
         raise InputError("name the boards: --port PORT, or --all")
     deployment = load_deployment(site)
@@ -94,7 +99,10 @@ def testbed(
 ) -> None:
     """Run blank virtual boards on the emulated air, until Ctrl-C."""
     stops: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+    signals = [signal.SIGINT, signal.SIGTERM]
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        signals.append(signal.SIGHUP)
+    for number in signals:
         signal.signal(number, lambda number, _: stops.append(number))
 
     from ..boards.virtual import run_virtual_boards
@@ -114,8 +122,14 @@ def testbed(
     run_virtual_boards(deployment, folder, speed, on_ready, lambda: bool(stops))
 
 
+def _joined(ports: list[str] | None, more: list[str] | None) -> list[str]:
+    if more and not ports:
+        raise InputError(f"unexpected argument {more[0]!r}; a port goes after --port")
+    return [*(ports or ()), *(more or ())]
+
+
 def _ports(
-    deployment: "Deployment | None", named: list[str] | None, folder: Path | None, node: str | None, all_: bool
+    deployment: "Deployment | None", named: list[str], folder: Path | None, node: str | None, all_: bool
 ) -> list[str]:
     from ..boards.roster import usb_ports
     from ..boards.virtual import port_name, ports_in

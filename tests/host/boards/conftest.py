@@ -6,7 +6,7 @@ import pytest
 from lada_host.deployment import load_deployment
 from virtual_boards import files_of, init, running_testbed
 
-_BOARDS = 16
+_BOARDS = 16  # more than all the tests here take
 
 
 class Spare(NamedTuple):

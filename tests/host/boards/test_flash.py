@@ -5,17 +5,20 @@ import os
 import signal
 import subprocess
 import sys
+from collections import namedtuple
 from contextlib import contextmanager
 
 import pytest
 
-from lada_host.boards import bundle, install
+from lada_host.boards import bundle, install, remote
 from lada_host.boards.remote import Board, Description
 from lada_host.boards.roster import Roster
 from lada_host.collect.ports import open_port
 from lada_host.deployment import load_deployment
 from lada_host.errors import InputError, RunError
 from virtual_boards import command, listening, mpremote, wait_for, wait_until
+
+Usb = namedtuple("Usb", "device location")
 
 
 def flash(capsys, *arguments):
@@ -46,7 +49,7 @@ def test_boards_are_known_by_hardware_id_and_one_failure_stops_no_other(site, bo
 
     spare, gone = box(), site.parent / "unplugged"
     with pytest.raises(RunError, match="2 of 4 boards failed"):
-        command("flash", site, "--all", *(f"--port={port}" for port in (gone, other.port, spare.port, one.port)))
+        command("flash", site, "--all", "--port", gone, other.port, spare.port, one.port)
     printed = capsys.readouterr()
     rows = printed.out.splitlines()[1:]
     assert "FAILED: no such port" in rows[0]
@@ -101,19 +104,32 @@ def test_reflashing_a_running_node_mends_its_files_and_keeps_its_memory(site, bo
     assert min(board.files.glob("log/*")).read_bytes().startswith(log)
 
 
-def test_a_reboot_and_a_damaged_block_during_the_upload_are_overcome(box, monkeypatch):
-    spare = box()
-    mishaps = ["append(False, 'AAAA')", "machine.reset()"]
-    scripts = install._upload_scripts
+@pytest.mark.parametrize("mishap", ["append(False, 'AAAA')", pytest.param("machine.reset()", marks=pytest.mark.slow)])
+def test_a_damaged_block_or_a_reboot_during_the_upload_is_overcome(box, monkeypatch, mishap):
+    spare, mishaps, scripts = box(), [mishap], install._upload_scripts
 
-    def with_mishaps(*arguments):
+    def with_mishap(*arguments):
         first, *rest = scripts(*arguments)
         return [first, mishaps.pop(), *rest] if mishaps else [first, *rest]
 
-    monkeypatch.setattr(install, "_upload_scripts", with_mishaps)
-    board, data = Board(str(spare.port), 3), os.urandom(5000)
+    monkeypatch.setattr(install, "_upload_scripts", with_mishap)
+    board, data = Board(str(spare.port), 8), os.urandom(5000)
     install.install(board, board.attempt(board.describe), {"/main.py": data})
     assert not mishaps and (spare.files / "main.py").read_bytes() == data
+
+
+def test_a_usb_board_that_returns_under_another_name_is_followed(box, monkeypatch):
+    spare, other = box(), box()
+    before, after = (str(board.port.resolve()) for board in (spare, other))
+    listings = iter([[(before, "1-2")], [], []])  # it is away for a while, and another board takes its name
+
+    def comports():
+        return [Usb(*port) for port in next(listings, [(before, "1-1"), (after, "1-2")])]
+
+    monkeypatch.setattr(remote, "comports", comports)
+    board = Board(before, 30)
+    board.restart()
+    assert board.attempt(board.describe).hardware_id == other.hardware_id
 
 
 def test_on_littlefs_files_arrive_and_a_full_flash_is_named(box):
