@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from ..errors import InputError, RunError
 from . import flags
@@ -118,4 +118,52 @@ def sweep(
         raise RunError(f"{summary['failed']:,} of {swept.runs:,} runs failed; the column `reason` of runs.csv says why")
 
 
-COMMANDS = (compare, sweep)
+def check(
+    network: flags.Network,
+    range_: flags.Range = None,
+    links: flags.Links = None,
+    readings: flags.Readings = None,
+    column: flags.Column = None,
+    algorithm: flags.Algorithm = None,
+    bearings: flags.Bearings = None,
+    radio: Radio = None,
+    shadowing: Shadowing = None,
+    loss: flags.Loss = None,
+    tolerance: flags.Tolerance = None,
+    resolution: Resolution = None,
+    battery_mah: Annotated[float, Option(metavar="MAH", help="The capacity that a node can use.")] = 2500,
+    emulate: Annotated[
+        bool | None, Option("--emulate/--model", help="Where the rounds come from. Default: the emulator, if quick.")
+    ] = None,
+    strict: Annotated[bool, Option("--strict", help="Exit 1 on a warning too.")] = False,
+    seed: flags.Seed = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Before going out: weak spots, rounds, airtime and battery life. Exits 1 on a problem."""
+    from .. import terminal
+    from ..deployment import is_deployment_file, load_deployment
+    from ..experiment import load_experiment
+    from ..studies import describe
+    from ..studies.check import check
+
+    if not 0 < battery_mah < 1e12:
+        raise InputError(f"--battery-mah must be a positive capacity, not {battery_mah:g}")
+    options: dict[str, Any] = {
+        "algorithm": algorithm,
+        "bearings": bearings,
+        "radio": radio,
+        "shadowing": shadowing,
+        "loss": loss,
+        "tolerance": tolerance,
+        "resolution": resolution,
+        "seed": seed,
+    }
+    experiment = load_experiment(network, range_, links, readings, column, **options)
+    found = check(experiment, load_deployment(network) if is_deployment_file(network) else None, battery_mah, emulate)
+    terminal.warn(found["notes"])
+    print(json.dumps(found) if as_json else describe.checked(found))
+    if not found["ok"] or (strict and found["findings"]):
+        raise Exit(1)
+
+
+COMMANDS = (compare, sweep, check)

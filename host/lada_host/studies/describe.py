@@ -20,6 +20,7 @@ _FORWARDING = {
 }
 _COLUMNS = {"to_error": "to an error of {error:g}", "to_certificate": "to the certificate", "setup": "set-up"}
 _ROWS_SHOWN = 40
+_CUTS_SHOWN = 4
 _LINES_OF_PROGRESS = 100
 
 
@@ -101,6 +102,101 @@ def swept(found: Swept, error: float) -> str:
         f"See {found.folder / 'runs.csv'} and {found.folder / 'means.csv'}"
     )
     return "\n".join(lines)
+
+
+def checked(found: dict[str, Any]) -> str:
+    lines = [f"{found['algorithm']} on {found['nodes']:,} nodes", ""]
+    sections = _links(found["network"]) | _time(found) | _power(found["airtime"], found["battery"])
+    for title, texts in sections.items():
+        lines += [f"{'' if at else title:<11} {text}" for at, text in enumerate(texts)]
+    lines.append("")
+    for finding in found["findings"]:
+        cure = ", ".join(f"{key} = {value}" for key, value in (finding["write"] or {}).items())
+        lines.append(f"{finding['severity'].title():<11} {finding['text']}" + (cure and f". Write {cure}"))
+    return "\n".join(lines if found["findings"] else [*lines, "No problem found."])
+
+
+def _links(spots: dict[str, Any] | None) -> dict[str, list[str]]:
+    if not spots:
+        return {"Network": ["unknown"]}
+    around = spots["neighbours"]
+    state = "connected" if spots["connected"] else f"in {1 + len(spots['apart'])} parts; the largest is"
+    cuts = {
+        "Cut nodes": [(cut["node"], cut) for cut in spots["cut_nodes"]],
+        "Bridges": [(_link(cut), cut) for cut in spots["bridges"]],
+    }
+    sections = {
+        "Network": [
+            f"{state}{',' * spots['connected']} {spots['diameter']} hops across, with {around['least']} to "
+            f"{around['most']} neighbours a node (mean {around['mean']:.1f})"
+        ]
+    }
+    for title, found in cuts.items():
+        sections[title] = [f"losing {name} cuts off {_nodes(cut)}" for name, cut in found[:_CUTS_SHOWN]] or ["none"]
+        sections[title] += [f"and {len(found) - _CUTS_SHOWN:,} more"] * (len(found) > _CUTS_SHOWN)
+    weak, one_way = spots["weak_links"], spots["one_way_links"]
+    needed = [_link(link) for link in weak if link["needed"]]
+    detours = f"; no strong path stands in for {listed(needed, 4)}" if needed else "; strong paths stand in for all"
+    sections["Weak links"] = [f"{len(weak):,} of {spots['links']:,}{detours}" if weak else "none"]
+    arrows = [
+        f"{link['from']} to {link['to']} ({link['ratio']:.0%}, back {link['ratio_back']:.0%})" for link in one_way
+    ]
+    return sections | {"One-way": [listed(arrows, 3) or "none"]}
+
+
+def _link(link: dict[str, Any]) -> str:
+    return f"{' -- '.join(link['nodes'])} ({link['ratio']:.0%})"
+
+
+def _nodes(cut: dict[str, Any]) -> str:
+    more = cut["cuts_off"] - len(cut["such_as"])
+    return ", ".join(cut["such_as"]) + (f" and {more:,} more" if more else "")
+
+
+def _time(found: dict[str, Any]) -> dict[str, list[str]]:
+    expected, schedule = found["expected"], found["schedule"]
+    seeds = len(expected["rounds_by_seed"])
+    basis = expected["basis"] + (f", the worst of {seeds} seeds" if seeds > 1 else "")
+    rounds = f"no figure: {expected['note']}"
+    if expected["rounds"] is not None:
+        rounds = (
+            f"{expected['rounds']:,} ({_duration(expected['seconds'])}) to a certificate "
+            f"{expected['tolerance']:g} wide ({basis})"
+        )
+    return {
+        "Rounds": [
+            rounds,
+            f"after {expected['setup_rounds']:,} ({_duration(expected['setup_seconds'])}) of set-up from power-on",
+        ],
+        "Schedule": [
+            f"{schedule['slots']} slots of {schedule['slot_ms']:,} ms, {schedule['survey_rounds']:,} survey rounds, "
+            f"{schedule['rounds']:,} averaging rounds; a result every {_duration(found['airtime']['epoch_seconds'])}"
+        ],
+    }
+
+
+def _power(airtime: dict[str, Any], battery: dict[str, Any]) -> dict[str, list[str]]:
+    limit = (
+        "ESP-NOW is not held to a limit" if airtime["limit"] is None else f"the limit is {100 * airtime['limit']:g}%"
+    )
+    return {
+        "Airtime": [
+            f"{airtime['share_while_sending']:.2%} while averaging and {airtime['share_of_epoch']:.2%} over an epoch; "
+            + limit,
+            f"for the busiest node, with frames of {airtime['frame_bytes']:.0f} bytes ({airtime['frame_bytes_basis']})",
+        ],
+        "Battery": [
+            f"{_duration(battery['days'] * 86_400)} on {battery['capacity_mah']:,g} mAh, "
+            f"at {battery['mean_ma']:.3g} mA and resting {battery['share_asleep']:.0%} of the time (estimated)",
+            f"assuming {battery['assumptions']}",
+        ],
+    }
+
+
+def _duration(seconds: float) -> str:
+    units = {"days": 86_400, "hours": 3600, "min": 60}
+    unit, length_s = next((unit for unit in units.items() if seconds >= 2 * unit[1]), ("s", 1))
+    return f"{_number(seconds / length_s)} {unit}"
 
 
 def printable(text: str) -> str:

@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 import lada
@@ -77,12 +78,13 @@ def _figures(run: Run, epoch: Epoch, frames: NDArray[Any], error: float) -> dict
     """Of the epoch's largest group. A milestone that it did not reach is None."""
     main = epoch.main
     frames = frames[frames["epoch"] == epoch.number]
-    members = {part.life.address for part in main.parts}
+    members = [part.life.address for part in main.parts]
     data = frames[(frames["kind"] == DATA) & (frames["round"] > 0)]
-    data = data[[address in members for address in data["address"].tolist()]]
+    data = data[np.isin(data["address"], members)]
+    sent, sent_bytes = np.bincount(frames["address"]), np.bincount(frames["address"], frames["bytes"])
 
-    def cost(rounds: int, sent: NDArray[Any]) -> dict[str, float]:
-        amounts = (rounds, rounds * run.site.round_ms / 1000, len(sent), int(sent["bytes"].sum()))
+    def cost(rounds: int, used: NDArray[Any]) -> dict[str, float]:
+        amounts = (rounds, rounds * run.site.round_ms / 1000, len(used), int(used["bytes"].sum()))
         return dict(zip(UNITS, amounts, strict=True))
 
     def cost_by(round_: int | None) -> dict[str, float] | None:
@@ -103,6 +105,7 @@ def _figures(run: Run, epoch: Epoch, frames: NDArray[Any], error: float) -> dict
         "to_error": None if alone else cost_by(main.rounds_to(error)),
         "to_certificate": cost_by(max(certified)) if 0 < len(certified) == len(living) and not alone else None,
         "spent": cost_by(len(main.frames_by_round) - 1),
+        "frame_bytes": float((sent_bytes / np.maximum(sent, 1)).max(initial=0)),  # the greatest of the nodes' means
         "excluded": excluded(run, epoch),
         "marks": ["no two nodes found each other"] if alone else marks(epoch),
     }

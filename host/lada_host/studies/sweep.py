@@ -30,6 +30,8 @@ class Swept:
 
     def notes(self) -> list[str]:
         notes = list(dict.fromkeys(note for outcome in self.outcomes for note in outcome.notes))
+        if partial := sum(any(epoch["excluded"] for epoch in outcome.epochs) for outcome in self.outcomes):
+            notes.append(f"{partial:,} of the runs left some nodes out; their figures are for the largest group")
         if others := sum(outcome.code not in ("", code_mark()) for outcome in self.outcomes):
             notes.append(
                 f"{others:,} of the runs were made by a firmware or emulator other than this one ({code_mark()}); "

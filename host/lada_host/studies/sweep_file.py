@@ -151,8 +151,9 @@ class Sweep:
             if re.match("(random|grid):", source["network"]):
                 del files["network"]
             paths = {key: self._read(name, key) for key, name in files.items()}
+            resolved: list[Any] = [paths.get(key, value) for key, value in source.items()]
             try:
-                self._loaded[arguments] = load_experiment(*(source | paths).values())
+                self._loaded[arguments] = load_experiment(*resolved)
             except InputError as error:
                 if any(str(path) in str(error) for path in paths.values()):
                     raise

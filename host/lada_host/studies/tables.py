@@ -11,6 +11,7 @@ from typing import Any
 
 from scipy.special import stdtrit
 
+from ..network import listed
 from .outcome import STAGES, UNITS, Outcome
 from .sweep_file import Point, Sweep
 
@@ -68,7 +69,11 @@ def _rows_of(point: Point, seed: int, outcome: Outcome | None) -> list[Row]:
     for epoch in range(point.experiment.conditions.epochs):
         figures = by_number.get(epoch, {})
         if figures:
-            status, reason = "converged" if figures["to_error"] else "unconverged", "; ".join(figures["marks"])
+            left_out = [f"left out: {listed(list(figures['excluded']))}"] if figures["excluded"] else []
+            status, reason = (
+                "converged" if figures["to_error"] else "unconverged",
+                "; ".join(figures["marks"] + left_out),
+            )
         elif outcome and outcome.status == "done":
             status, reason = "failed", "no node began this epoch"
         else:
