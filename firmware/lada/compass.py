@@ -21,14 +21,18 @@ def sector(dx: int, dy: int) -> int:
     return WEST if dx <= dy < -dx else SOUTH
 
 
-def routes(survey: "Survey", handle: int, dx: int, dy: int, reach: int) -> "list[tuple[int, int]]":
-    """(Direction left in, state arrived in) for a node at that offset, and for its images within `reach`."""
+def routes(survey: "Survey", handle: int, dx: int, dy: int, ties_face_walls: bool) -> "list[tuple[int, int]]":
+    """(Direction left in, state arrived in) for a node at that offset, and for its images within range.
+
+    By the paper's rule, two nodes disagree about an image that lies exactly on a diagonal. With
+    `ties_face_walls`, both count it in the direction of its wall.
+    """
     found = []
     if dx or dy:
         found.append((sector(dx, dy),) * 2)
     elif handle != SELF:  # the paper has no two nodes at one spot; their addresses stand in for x
         found.append((EAST, EAST) if handle > survey.handle else (WEST, WEST))
-    area, position = survey.settings.area, survey.settings.position
+    area, position, reach = survey.settings.area, survey.settings.position, survey.settings.range
     if not (area and position and survey.bearings.exact):
         return found
     xs = (dx, 2 * (area[0] - position[0]) - dx, 2 * (area[2] - position[0]) - dx)
@@ -37,6 +41,8 @@ def routes(survey: "Survey", handle: int, dx: int, dy: int, reach: int) -> "list
         for y_wall, y in enumerate(ys):
             if (x_wall or y_wall) and 0 < x * x + y * y <= reach * reach:
                 direction = sector(x, y)
+                if ties_face_walls and abs(x) == abs(y) and not (x_wall and y_wall):
+                    direction = sector(x, 0) if x_wall else sector(0, y)
                 flipped = x_wall if direction in (EAST, WEST) else y_wall
                 found.append((direction, opposite(direction) if flipped else direction))
     return found

@@ -31,7 +31,6 @@ STOPPING_BYTES = _HEAD_BYTES + struct.calcsize(_RANGE)
 _OPEN = const(0)
 _CLOSED = const(1)
 _FINAL = const(2)
-_LEAF = const(3)
 _NUMBER_MASK = const(0xFFFF)
 _MAX_COST = const(255)
 
@@ -43,8 +42,8 @@ class Stopping:
         self._address = address
         self._transport = transport
         self._tolerance_steps = tolerance_steps
-        self._own_readings = readings  # this node's, and later its leaves'
-        self.leaves: set[int] = set()  # handles that have handed over all their mass for good
+        self.own_readings = readings  # a cluster head adds its leaves'
+        self._has_neighbours = bool(transport.channels)
         self.final = False
         self._enter((_NUMBER_MASK - address) << 16 | 1)
 
@@ -65,10 +64,6 @@ class Stopping:
             if not self.final:
                 self.final = True
                 self.low, self.high, self.readings = struct.unpack_from(_RANGE, frame, at + _HEAD_BYTES)
-        elif state == _LEAF:
-            if channel.handle not in self.leaves:
-                self.leaves.add(channel.handle)
-                self._own_readings += struct.unpack_from(_RANGE, frame, at + _HEAD_BYTES)[2]
         elif wave >= self._wave and not self.final:
             if wave > self._wave:
                 self._enter(wave)
@@ -85,7 +80,9 @@ class Stopping:
     def step(self, link_costs: "dict[int, int]") -> None:
         """Call before each send. `link_costs` is the rounds that a message takes, by handle."""
         transport = self._transport
-        if self.final or self._closed or self._is_leaf():
+        if self.final or self._closed:
+            return
+        if self._has_neighbours and not transport.channels:  # refused by all: its own reading is not the mean
             return
         is_root = _NUMBER_MASK - (self._wave >> 16) == self._address
         if not is_root and not self._parent:
@@ -97,9 +94,9 @@ class Stopping:
             self._cost, self._parent = min(cost, _MAX_COST), handle >> 16
         self._note_held()
         for channel in transport.channels.values():
-            if (channel.wave != self._wave or channel.owes) and channel.handle not in self.leaves:
+            if (channel.wave != self._wave or channel.owes) and not channel.is_leaf:
                 return
-        self.readings += self._own_readings
+        self.readings += self.own_readings
         if not is_root:
             self._closed = True
         elif self.high - self.low < self._tolerance_steps:  # strictly: rounding the readings adds a step
@@ -114,20 +111,11 @@ class Stopping:
         """Whether some neighbour may still lack the final interval."""
         return any(channel.wave != -1 for channel in self._transport.channels.values())
 
-    def encode(self, has_sent: bool) -> bytes:
-        state, readings = _CLOSED if self._closed else _OPEN, self.readings
-        if self.final:
-            state = _FINAL
-        elif self._is_leaf():
-            if not has_sent:
-                return bytes(STOPPING_BYTES)  # wave 0, which nobody heeds
-            state, readings = _LEAF, self._own_readings
+    def encode(self) -> bytes:
+        state = _FINAL if self.final else _CLOSED if self._closed else _OPEN
         return struct.pack(_HEAD, self._wave, self._parent, self._cost, state) + struct.pack(
-            _RANGE, self.low, self.high, min(readings, 0xFFFF)
+            _RANGE, self.low, self.high, min(self.readings, 0xFFFF)
         )
-
-    def _is_leaf(self) -> bool:
-        return self._transport.table.is_leaf and bool(self._transport.channels)
 
     def _note_held(self) -> None:
         low, high = widen(self.low, self.high, self._transport.held + self._transport.arrived)

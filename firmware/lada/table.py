@@ -6,6 +6,10 @@ from . import const
 from .frame import HANDLE_BYTES
 from .neighbours import LAST_HANDLE
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .roles import Role
+
 EAST, NORTH, WEST, SOUTH = 0, 1, 2, 3
 DIRECTIONS = (EAST, NORTH, WEST, SOUTH)
 SELF = 0  # no node has this handle
@@ -28,6 +32,13 @@ class Table:
     bank; relaying between clusters takes three. The reading starts in bank 0.
     """
 
+    # Only the algorithms of backbone.py set these, so they cost the others no memory.
+    spares: "tuple[int, ...]" = ()  # handles listed only in case they are needed
+    role: "Role | None" = None  # in a cluster
+    first_round = 1  # of sending
+    leader = SELF  # the cluster head whose estimate this node takes
+    leads = False  # this node is a cluster head
+
     def __init__(self, width: int = 4, banks: int = 1) -> None:
         self.width = width
         self.banks = banks
@@ -39,15 +50,6 @@ class Table:
         self.reverse = 0  # of FRACTION: to the opposite state
         self.turn_stays = False  # turned mass waits a round, where otherwise it leaves at once
         self.lockstep = True
-        self.first_round = 1  # of sending
-        self.leader = SELF  # the cluster head whose estimate this node takes
-        self.leads = False  # a cluster head: its frames carry its estimate
-        self.is_leaf = False  # hands its mass to the leader once, and is silent afterwards
-
-    def join(self, handle: int) -> None:
-        """List a node with no mass for it. Mass crosses a link only if both ends list each other."""
-        if handle != SELF and handle not in self.entries:
-            self.entries[handle] = b""
 
     def add(self, source: int, handle: int, target: int, weight: int = 1) -> None:
         self.weights[source] += weight
@@ -66,16 +68,22 @@ class Table:
         entry = self.entries.get(handle, b"")
         return _read_edges(entry, 0, len(entry))
 
+    def withdraw(self, handle: int) -> None:
+        """Drop the edges to a neighbour, but keep it listed."""
+        for source, _, weight in self.edges(handle):
+            self.weights[source] -= weight
+        self.entries[handle] = b""
+        self.bounce()
+
     def bounce(self) -> None:
         """Send each direction that nobody serves into the opposite one, as at the grid's border."""
-        base = self.core * self.width
-        for direction in DIRECTIONS:
-            if not self.weights[base + direction]:
-                self.add(base + direction, SELF, base + opposite(direction))
+        for state, weight in enumerate(self.weights):
+            if not weight:
+                self.add(state, SELF, self.in_core(opposite(state)))
 
-    def refused_target(self, source: int) -> int:
-        """Where mass goes that its addressee will not take: back to the core bank, turned about."""
-        return self.core * self.width + opposite(source) % self.width
+    def in_core(self, state: int) -> int:
+        """The core bank's state of the same direction."""
+        return self.core * self.width + state % self.width
 
     def pages(self) -> "list[bytes]":
         """The table as the neighbours get it. A page names the handles that it spans."""

@@ -7,25 +7,35 @@ one adds nothing: robust ratio consensus (Hadjicostis, Vaidya and Dominguez-Garc
 A link carries mass only if both tables list it. Until a node has seen its neighbour's table, what it
 sends there is in escrow. If it is listed, the neighbour collects; if not, it takes its mass back. So
 the links in use are two-way, and no node can swallow mass that it will never pass on.
+
+Totals are per unit of weight, so a node may drop an edge or add one to itself at any time. Where
+tables meet that were not made for each other, mass may never reach some state, and the neighbour
+behind it would starve. The node then *stirs*: a little of each state goes to the next direction.
 """
 
+from . import const
 from .mass import MASS_BYTES, MASS_MASK, portion
 from .settings import FRACTION
-from .table import Table
+from .table import SELF, Table, opposite
+
+_STIR_ONE_IN = const(8)
 
 
 class Channel:
     """The state of one link of the table."""
 
+    # Defaults of the class take no memory when the table is fixed, which is when it is scarcest.
+    agreed = False  # its table lists this node too
+    bank = -1  # of the neighbour's, that feeds this node; -1 if none does
+    heard_round = 0
+    is_leaf = False  # it has handed over all its mass for good, and is silent
+    wave = 0  # the rest is for stopping.py
+    cost = 0
+    owes = True
+
     def __init__(self, handle: int) -> None:
         self.handle = handle
-        self.agreed = False  # its table lists this node too
-        self.bank = -1  # of the neighbour's, that feeds this node; -1 if none does
         self.inlets: list[int] = []  # for each edge: place in the frame, target, weight, last total. Flat, for memory
-        self.heard_round = 0
-        self.wave = 0  # the rest is for stopping.py
-        self.cost = 0
-        self.owes = True
 
 
 class Transport:
@@ -37,7 +47,7 @@ class Transport:
         self.totals = [0] * states
         self.channels = {handle: Channel(handle) for handle in table.entries}
         self.unagreed = len(self.channels)
-        self._loops = list(table.loops)
+        self._stirs = False
 
     def agree(self, channel: Channel, edges: "list[tuple[int, int, int]]", width: int) -> None:
         """The neighbour's table, of that width, has these edges for this node."""
@@ -45,17 +55,29 @@ class Transport:
         self.unagreed -= 1
         for source, target, weight in edges:
             channel.bank = source // width
-            # Tables of different shapes meet while a change of algorithm spreads.
             channel.inlets = channel.inlets + [source % width * MASS_BYTES, target % len(self.held), weight, 0]
+        # Tables of different shapes meet while a change of algorithm spreads.
+        if not channel.is_leaf and (width != self.table.width or channel.handle in self.table.spares):
+            self.stir()
 
     def refuse(self, channel: Channel) -> None:
-        """The neighbour's table lacks this node: take back all that was meant for it, now and later."""
-        del self.channels[channel.handle]
+        """The neighbour's table lacks this node."""
+        self.take_back(channel.handle)
+        del self.channels[channel.handle], self.table.entries[channel.handle]
         self.unagreed -= 1
-        for source, _, weight in self.table.edges(channel.handle):
-            target = self.table.refused_target(source)
-            self.arrived[target] += self.totals[source] * weight
-            self._loops.append((source, target, weight))
+
+    def take_back(self, handle: int) -> None:
+        """Reclaim what is in escrow for a neighbour that will never collect, and send it no more."""
+        table = self.table
+        for source, _, weight in table.edges(handle):
+            self.arrived[table.in_core(opposite(source))] += self.totals[source] * weight
+        table.withdraw(handle)
+
+    def stir(self) -> None:
+        if not self._stirs:
+            self._stirs, table = True, self.table
+            for state, weight in enumerate(table.weights):
+                table.add(state, SELF, table.in_core(state + 1), 1 + weight // _STIR_ONE_IN)
 
     def collect(self, channel: Channel, frame: bytes, at: int) -> None:
         arrived, inlets = self.arrived, channel.inlets
@@ -85,7 +107,7 @@ class Transport:
                 units[state] = unit = portion(held[state], 1, weight)
                 held[state] -= unit * weight
                 totals[state] = (totals[state] + unit) & MASS_MASK
-        for source, target, weight in self._loops:
+        for source, target, weight in table.loops:
             self.arrived[target] += units[source] * weight
 
     def encode(self, bank: int) -> bytes:

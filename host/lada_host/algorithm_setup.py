@@ -1,12 +1,23 @@
 """What each algorithm needs from the host: rounds in the schedule, and settings of its own."""
 
+import math
 from typing import Any
 
-from .network import Network
+import numpy as np
+from scipy.spatial import KDTree
+
+from lada_sim import model
+from lada_sim.links import Indices
+
+from .errors import InputError
+from .network import Network, listed
 from .options import Protocol
 
-_PAGE_NEIGHBOURS = {"lada": 3, "lada-u": 3}  # mirror images take room
-_HOP_ROUNDS = {"lada-plus": 16}  # averaging rounds for each hop of the diameter
+_PAGE_NEIGHBOURS = {"lada": 3, "lada-u": 3, "c-lada": 5}  # mirror images and spare links take room
+_LINEAR_ROUNDS = {"lada-plus": (40, 16), "grid": (150, 30), "central": (100, 60)}  # and more for each hop across
+_SLOWNESS = {"c-lada": 1.5, "lada-u": 2.0}  # against `lada`, on awkward layouts
+_EARSHOT = 1.5  # times the range: a real radio often carries that far
+_MAX_NEIGHBOURS = 4096
 
 
 def page_neighbours(algorithm: str) -> int:
@@ -15,16 +26,72 @@ def page_neighbours(algorithm: str) -> int:
 
 
 def organising_rounds(algorithm: str, hops: int, degree: int) -> int:
-    """The survey rounds that the algorithm adds, on perfect links."""
-    return 0
+    """The survey rounds that the algorithm adds, on perfect links: for its elections, and for a flood after them."""
+    flood = hops + max(0, hops - 32)  # the survey itself allows for 32 hops
+    crowd = degree // 20  # the pages of link reports in a table that holds all in earshot
+    rounds = {"lada-u": flood, "grid": flood + crowd, "central": 10 + 3 * flood + crowd, "c-lada": 20 + flood}
+    return rounds.get(algorithm, 0)
 
 
 def averaging_rounds(algorithm: str, hops: int) -> float:
     """Enough to certify on most layouts. Diffusion takes the square of the diameter, and so may `lada`."""
-    if algorithm in _HOP_ROUNDS:
-        return 40 + _HOP_ROUNDS[algorithm] * hops
-    return 100 + 40 * hops + 8 * hops**2
+    if algorithm in _LINEAR_ROUNDS:
+        least, each_hop = _LINEAR_ROUNDS[algorithm]
+        return least + each_hop * hops
+    return _SLOWNESS.get(algorithm, 1) * (100 + 40 * hops + 8 * hops**2)
 
 
 def add_algorithm_settings(nodes: list[dict[str, Any]], network: Network, protocol: Protocol) -> None:
     """Check that the layout suits the algorithm, and add what each node must be told."""
+    if protocol.algorithm not in ("grid", "central"):
+        return
+    if unplaced := [network.ids[index] for index in np.flatnonzero(~network.placed)]:
+        raise InputError(f"{protocol.algorithm} needs every node's position, and there is none for {listed(unplaced)}")
+    if protocol.algorithm == "grid":
+        cells = _grid_cells(network)
+    else:
+        tessellation = _tessellate(network, protocol)
+        cells = tessellation.cells
+        for settings, head in zip(nodes, tessellation.head, strict=True):
+            settings["cell_head"] = nodes[head]["address"]
+    across = int(cells.max()) + 1
+    for settings, cell in zip(nodes, cells.tolist(), strict=True):
+        settings |= {"cell": cell, "cells_across": across}
+    if network.range and not protocol.max_neighbours:
+        # A full neighbour table keeps whichever nodes a hash prefers, and these algorithms need certain ones.
+        in_earshot = KDTree(network.xyz).query_ball_point(network.xyz, _EARSHOT * network.range, return_length=True)
+        for settings, count in zip(nodes, in_earshot.tolist(), strict=True):
+            settings["max_neighbours"] = min(max(settings["max_neighbours"], count), _MAX_NEIGHBOURS)
+
+
+def _grid_cells(network: Network) -> Indices:
+    try:
+        cells = model.grid_cells(network.xyz)
+    except model.NotAGrid as error:
+        raise InputError(f"grid needs a full grid, and node {network.ids[error.node]} {error.reason}") from None
+    pairs = KDTree(cells).query_pairs(1, output_type="ndarray")
+    lengths = np.linalg.norm(network.xyz[pairs[:, 0]] - network.xyz[pairs[:, 1]], axis=1)
+    if network.range and not network.measured and lengths.max(initial=0) > network.range * (1 + 1e-9):
+        one, other = (network.ids[index] for index in pairs[lengths.argmax()])
+        raise InputError(
+            f"grid: nodes {one} and {other} are neighbours on the grid but out of range; "
+            f"a range of {_rounded_up(lengths.max()):g} would do"
+        )
+    return cells
+
+
+def _tessellate(network: Network, protocol: Protocol) -> model.Tessellation:
+    if not network.range:
+        raise InputError("central sizes its cells by the radio's range, so it needs --range and not --links")
+    try:
+        return model.tessellate(network.xyz, network.range, protocol.area)
+    except model.EmptyCell as error:
+        raise InputError(f"central: {error}") from None
+    except ValueError:
+        raise InputError("central: --area must hold every node") from None
+
+
+def _rounded_up(length: float) -> float:
+    """To three digits."""
+    step = 10.0 ** (math.floor(math.log10(length)) - 2)
+    return math.ceil(length / step - 1e-7) * step

@@ -7,6 +7,8 @@ from . import Algorithm
 
 
 class Rule(Algorithm):
+    ties_face_walls = False
+
     def table(self, links: "list[Link]") -> Table:
         table = self.sectors(links)
         table.bounce()
@@ -18,6 +20,6 @@ class Rule(Algorithm):
         """An edge of weight 1 for each real or mirror neighbour, so that each gets 1 / d_j^l."""
         survey, table = self.survey, Table()
         for handle, (dx, dy) in [(SELF, (0, 0))] + [(link.handle, survey.bearings.offset(link)) for link in links]:
-            for source, target in compass.routes(survey, handle, dx, dy, survey.settings.range):
+            for source, target in compass.routes(survey, handle, dx, dy, self.ties_face_walls):
                 table.add(source, handle, target)
         return table

@@ -16,7 +16,8 @@ class Rule(Algorithm):
         table = Table(width=1)
         whole = kept = MAX_WEIGHT * (1 + len(links))
         for link in links:
-            weight = whole // (1 + max(len(links), int.from_bytes(link.advert[:2], "big")))
+            degree = int.from_bytes(link.advert, "big") if len(link.advert) == 2 else 0  # else another algorithm's
+            weight = whole // (1 + max(len(links), degree))
             table.add(0, link.handle, 0, weight)
             kept -= weight
         table.add(0, SELF, 0, kept)
