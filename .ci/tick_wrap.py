@@ -42,6 +42,7 @@ def settings_of(index, algorithm):
     values.update(algorithm=algorithm, first_epoch=EPOCHS - 1, tolerance_steps=10_000, nodes=NODES)
     values.update(position=[index % SIDE * POSITION_UNITS, index // SIDE * POSITION_UNITS])
     values.update(area=[0, 0, 2 * POSITION_UNITS, 2 * POSITION_UNITS], range=3 * POSITION_UNITS // 2)
+    values.update(cell=[index % SIDE, index // SIDE], cells_across=SIDE, cell_head=0xFFFF - index)
     return values
 
 
