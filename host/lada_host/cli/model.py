@@ -2,16 +2,13 @@
 
 import json
 import sys
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
-from ..errors import InputError
 from . import flags
-
-if TYPE_CHECKING:
-    from ..network import Network
 
 _MEASURES = {
     "spectral_gap": "Spectral gap",
@@ -44,52 +41,43 @@ def model(
 ) -> None:
     """The matrix model: rounds, spectral gap, mixing and fill time."""
     from .. import terminal
-    from ..modelling import model_of
+    from ..experiment import load_experiment
+    from ..modelling import Choices, model_of
 
-    loaded, options = _load(network, range_, links, readings, column, seed or 0)
-    given = {
+    options: dict[str, Any] = {
         "algorithm": algorithm,
         "turn_probability": turn_probability,
         "area": flags.parse_area(area),
         "lockstep": lockstep or None,
-        "error": error,
-        "effort": effort,
         "seed": seed,
     }
-    modelled = model_of(loaded, **options | {name: value for name, value in given.items() if value is not None})
+    Choices.of(error=error, effort=effort, **options)  # before a large network is read
+    experiment = load_experiment(network, range_, links, readings, column, **options)
+    chosen = experiment.protocol.model_dump(include=set(options)) | {"seed": experiment.conditions.seed}
+    modelled = model_of(experiment.network, error=error, effort=effort, **chosen)
     terminal.warn(modelled.notes())
+    if experiment.protocol.bearings not in (None, "coordinates"):
+        terminal.warn([f"the model takes bearings from the true positions, not from {experiment.protocol.bearings}"])
     if modelled.chain.nodes > 5000:
         print(f"modelling {modelled.chain.nodes:,} nodes; this can take a minute", file=sys.stderr)
     summary = modelled.summary(references)
     print(json.dumps(summary) if as_json else _describe(summary))
 
 
-def _load(
-    source: str, range_: float | None, links: Path | None, readings: Path | None, column: str | None, seed: int
-) -> tuple["Network", dict[str, Any]]:
-    """The network, and the choices that a deployment file makes."""
-    from dataclasses import replace
+def reproduce(
+    out: Annotated[Path, Option(metavar="DIR", help="A new or empty folder.")] = Path("reproduced"),
+    formats: Annotated[
+        list[str] | None, Option("--format", metavar="NAME", help="svg, pdf or png; repeatable. Default: all.")
+    ] = None,
+    quick: Annotated[bool, Option("--quick", help="Small networks: seconds, and rougher exponents.")] = False,
+    seed: flags.Seed = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Figures and fitted exponents for the paper's claims, from the matrix model."""
+    from .. import reproduce as paper
 
-    from .. import inputs
-    from ..deployment import is_deployment_file, load_deployment
-    from ..network import load_network
-
-    if not is_deployment_file(source):
-        return load_network(source, range_, links, readings, column, seed), {}
-    if range_ is not None and links is not None:
-        raise InputError("give --range or --links, not both")
-    deployment = load_deployment(source)
-    network, protocol = deployment.network, deployment.protocol
-    if range_ is not None:
-        network = replace(network, measured=None).with_range(range_)
-    if links is not None:
-        network = network.with_links(inputs.read_links(links), str(links))
-    if readings is not None:
-        network = network.with_readings(inputs.read_readings(readings, column))
-    if protocol.bearings not in (None, "coordinates"):
-        network = replace(network, notes=[*network.notes, f"the model uses true positions, not {protocol.bearings}"])
-    chosen = protocol.model_dump(include={"algorithm", "turn_probability", "area", "lockstep"})
-    return network, chosen | {"seed": deployment.conditions.seed}
+    summary = paper.reproduce(out, formats or paper.FORMATS, quick, seed or 0, partial(print, file=sys.stderr))
+    print(json.dumps(summary) if as_json else paper.describe(summary))
 
 
 def _describe(summary: dict[str, Any]) -> str:
@@ -119,4 +107,4 @@ def _label(figure: dict[str, Any]) -> str:
     return ": ".join(filter(None, (figure["basis"], figure["note"])))
 
 
-COMMANDS = (model,)
+COMMANDS = (model, reproduce)

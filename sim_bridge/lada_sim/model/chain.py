@@ -133,6 +133,11 @@ def sparse(values: ArrayLike, rows: ArrayLike, columns: ArrayLike, shape: tuple[
     return csr_array((values, (np.asarray(rows, np.int32), np.asarray(columns, np.int32))), shape=shape, dtype=float)
 
 
+def diagonal(values: np.ndarray) -> csr_array:
+    places = np.arange(len(values))
+    return sparse(values, places, places, (len(values),) * 2)
+
+
 def ends(links: csr_array) -> tuple[Indices, Indices]:
     """The row and the column of each stored entry."""
     return np.repeat(np.arange(links.shape[0], dtype=links.indices.dtype), np.diff(links.indptr)), links.indices

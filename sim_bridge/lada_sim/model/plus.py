@@ -5,7 +5,7 @@ nodes with a later slot and L the rest, what the nodes send is s = (y + s E) T, 
 That is still a Markov chain, but its matrix T (I - E T)^-1 L is dense, so it is applied slot by slot.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from ..links import Floats, Indices
-from .chain import CALL_WORK, Chain, ends, sparse
-from .lifting import lifted
+from .chain import CALL_WORK, Chain, diagonal, ends, sparse
+from .lifting import lifted, turning
 from .sectors import placed, span
 
 PROGRESS_POWER = 3
@@ -40,9 +40,11 @@ def lada_plus(xy: ArrayLike, links: csr_array, turn: float | None = None, slots:
     points, _ = placed(xy)
     if links.shape != (len(points), len(points)):
         raise ValueError(f"the links must be a {len(points)} x {len(points)} matrix, with a row for each position")
-    chain = lifted(_half_planes(points, links), default_turn(span(links)) if turn is None else turn)
+    weights, turn = _half_planes(points, links), default_turn(span(links)) if turn is None else turn
+    chain = lifted(weights, turn)
     if slots is None:
-        return chain
+        is_enclosed = (weights.sum(axis=1) > 0).reshape(-1, 4).all(axis=1)
+        return chain if _has_triangle(links) else _turning_in_place(chain, is_enclosed, turn)
     if np.shape(slots) != (chain.nodes,):
         raise ValueError(f"there must be one slot for each of the {chain.nodes} nodes")
     return FreshChain(chain.factors, chain.holder, chain.head, chain.cost, chain.turn, stage=_stages(links, slots))
@@ -75,21 +77,21 @@ class FreshChain(Chain):
     def step(self, mass: Floats) -> tuple[Floats, Floats]:
         stages, late = self._schedule
         sent = np.zeros_like(mass)
-        for states, early, turning in stages:
-            sent[states] = turning @ (mass[states] + early @ sent)
+        for states, early, turns in stages:
+            sent[states] = turns @ (mass[states] + early @ sent)
         left = late @ sent
         return left, sent + left  # a node with a late slot has just sent nearly all that it had
 
     @cached_property
     def _schedule(self) -> tuple[list[tuple[Indices, csr_array, csr_array]], csr_array]:
-        turning, moves = self.factors
+        turns, moves = self.factors
         stage = self.stage.astype(np.int32)[self.holder]
         source, target = ends(moves)
         is_early = stage[source] < stage[target]
         early, late = (sparse(moves.data[k], target[k], source[k], moves.shape) for k in (is_early, ~is_early))
         order = np.argsort(stage, kind="stable")
         groups = np.split(order, np.flatnonzero(np.diff(stage[order])) + 1)
-        return [(states, early[states], turning[states][:, states].T) for states in groups], late
+        return [(states, early[states], turns[states][:, states].T) for states in groups], late
 
 
 def _half_planes(xy: Floats, links: csr_array) -> csr_array:
@@ -103,6 +105,17 @@ def _half_planes(xy: Floats, links: csr_array) -> csr_array:
         shares = weight(sign * offset[ahead] / mean_distance[one[ahead]], links.data[ahead])
         weights += sparse(shares, 4 * one[ahead] + direction, 4 * other[ahead] + direction, weights.shape)
     return weights
+
+
+def _has_triangle(links: csr_array) -> bool:
+    blocks = (links[first : first + 64] for first in range(0, links.shape[0], 64))
+    return any((block @ links).multiply(block).count_nonzero() for block in blocks)
+
+
+def _turning_in_place(chain: Chain, where: ArrayLike, turn: float) -> Chain:
+    """With no triangle, lockstep mass may alternate for ever. So where nothing bounces, turned mass waits a round."""
+    waits = diagonal(np.repeat(where, 4) * 1.0) @ turning(chain.nodes, 0, turn)
+    return replace(chain, factors=((chain.factors[0] - waits) @ chain.factors[1] + waits,))
 
 
 def _stages(links: csr_array, slots: ArrayLike) -> Indices:

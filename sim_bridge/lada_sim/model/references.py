@@ -12,9 +12,9 @@ from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
 from ..graph import groups, hops_from
 from ..links import Floats
-from .chain import CALL_WORK, Cost, ends, ratio, sparse
+from .chain import CALL_WORK, Cost, diagonal, ends, ratio, sparse
 from .convergence import RUN_BUDGET, Convergence, check_target, follow, scaled
-from .unlifted import diagonal, metropolis
+from .unlifted import metropolis
 
 REFERENCES = ("gossip", "best-constant", "heavy-ball", "spanning-tree")
 

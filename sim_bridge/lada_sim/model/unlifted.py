@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from .chain import Chain, Cost, ends, normalised, sparse
+from .chain import Chain, Cost, diagonal, ends, normalised, sparse
 
 
 def push_sum(links: csr_array) -> Chain:
@@ -18,11 +18,6 @@ def metropolis(links: csr_array) -> Chain:
     degree = np.diff(links.indptr)
     shares = sparse(1 / (1 + np.maximum(degree[one], degree[other])), one, other, links.shape)
     return _chain(shares + diagonal(1 - shares.sum(axis=1)))
-
-
-def diagonal(values: np.ndarray) -> csr_array:
-    places = np.arange(len(values))
-    return sparse(values, places, places, (len(values),) * 2)
 
 
 def _chain(matrix: csr_array) -> Chain:
