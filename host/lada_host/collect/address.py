@@ -29,6 +29,7 @@ class BrokerAddress:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     ca_file: Path | None = None  # None: the system's authorities
+    embedded: bool = False  # in this process
 
     @classmethod
     def parse(cls, url: str) -> "BrokerAddress":

@@ -47,7 +47,7 @@ def listening_address(deployment: Deployment, url: str | None) -> BrokerAddress:
 
 def own_way_in(address: BrokerAddress) -> BrokerAddress:
     """A wildcard is an address to listen at, but not one to connect to."""
-    return replace(address, host={"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address.host, address.host))
+    return replace(address, host={"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address.host, address.host), embedded=True)
 
 
 @contextmanager

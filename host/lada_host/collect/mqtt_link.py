@@ -35,6 +35,8 @@ class _Refused(RunError):
 class MqttLink(Link):
     """What arrives on `topic` goes to the inbox. What is published waits in a bounded queue for the broker."""
 
+    hold_s = 0.0  # after an outage, before the queue is sent
+
     def __init__(self, broker: BrokerAddress, network_id: int, topic: str, inbox: Inbox, patient: bool = False) -> None:
         super().__init__(broker.url, inbox, patient)
         self.dropped = 0  # lines that the queue had no room for
@@ -44,6 +46,7 @@ class MqttLink(Link):
         self._outgoing: deque[tuple[str, bytes]] = deque()
         self._bytes_in = self._bytes_out = 0  # one for each thread, so that neither needs a lock
         self._in_flight = 0
+        self._send_from_s = 0.0
         self._refusal: _Refused | None = None
         self._client = client = Client(CallbackAPIVersion.VERSION2, f"lada-{os.urandom(8).hex()}")
         client.on_socket_open = _send_at_once
@@ -97,7 +100,7 @@ class MqttLink(Link):
         client.connect(self._broker.host, self._broker.port, _KEEPALIVE_S)
         answer_by_s = time.monotonic() + _ANSWER_S
         while not self.closing.is_set():
-            while self.up and self._outgoing and self._in_flight < _IN_FLIGHT:
+            while self._outgoing and self._may_send():
                 self._in_flight += 1  # paho sends it again after a reconnect, until it is acknowledged
                 topic, payload = self._outgoing.popleft()
                 self._bytes_out += len(payload)
@@ -111,6 +114,9 @@ class MqttLink(Link):
                 other = "mqtt://" if self._broker.tls else "mqtts://"
                 raise RunError(f"{self.name}: no MQTT broker answers there; check the port, or try {other}")
         client.disconnect()
+
+    def _may_send(self) -> bool:
+        return self.up and self._in_flight < _IN_FLIGHT and time.monotonic() >= self._send_from_s
 
     def _explained(self, error: Exception) -> Exception:
         if isinstance(error, ssl.SSLCertVerificationError):
@@ -135,12 +141,14 @@ class MqttLink(Link):
         elif reason.is_failure:
             self._refusal = _Refused(f"{self.name}: the broker refused the connection ({reason}); see its log")
         else:
-            client.subscribe(self._topic, qos=1)  # on every connect: a restarted broker has forgotten
+            # On every connect, as a restarted broker has forgotten. Within one process nothing needs acknowledging.
+            client.subscribe(self._topic, qos=0 if self._broker.embedded else 1)
 
     def _on_subscribe(self, _client: Client, _userdata: Any, _mid: int, reasons: list[ReasonCode], _: Any) -> None:
         if reasons[0].is_failure:
             self._refusal = _Refused(f"{self.name}: the broker does not let this user read {self._topic}; see its ACL")
         else:
+            self._send_from_s = time.monotonic() + (self.hold_s if self._trouble else 0)
             self._connected()
 
     def _on_message(self, _client: Client, _userdata: Any, message: MQTTMessage) -> None:

@@ -16,6 +16,8 @@ _STEP_S = 0.1
 class Relay(MqttLink):
     """The link to the broker, which also moves what the ports have put in the inbox."""
 
+    hold_s = 3.0  # a restarted broker drops the backlog unless the collector has subscribed again first
+
     def __init__(
         self, deployment: Deployment, broker: BrokerAddress, ports: Sequence[Link], inbox: Inbox, patient: bool
     ) -> None:

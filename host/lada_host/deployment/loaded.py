@@ -13,7 +13,7 @@ from ..bearing_setup import choose_bearings
 from ..boards.hardware import board_settings, least_slot_ms
 from ..errors import InputError
 from ..network import Network
-from ..options import Protocol, nearest
+from ..options import nearest
 from ..planning import Schedule
 from ..runs.run import Site
 from . import saving
@@ -36,7 +36,7 @@ class Deployment:
         self.network_id = tables.network_id
         self.ids = [node.id for node in tables.node]  # a node's address is its index + 1
         self.hardware_ids = {node.id: node.hardware_id for node in tables.node if node.hardware_id}
-        self.protocol = Protocol(**{name: getattr(tables.protocol, name) for name in Protocol.model_fields})
+        self.protocol = tables.protocol
         self.schedule = self._schedule()
         self.conditions = tables.emulation
         self.radio, self.sensor, self.board = tables.radio, tables.sensor, tables.board
@@ -177,7 +177,11 @@ class Deployment:
         sizes = [(len(node.position), index) for index, node in enumerate(nodes) if node.position]
         if odd := [index for size, index in sizes if size != sizes[0][0]]:  # [1,5, 2] is a decimal comma
             raise error(("node", odd[0], "position"), "some positions have a z and some have none; give all or none")
-        named = {("board", "overhear"): self.board.overhear, ("wifi", "nodes"): self.wifi.nodes if self.wifi else ()}
+        named = {
+            ("board", "overhear"): self.board.overhear,
+            ("wifi", "nodes"): self.wifi.nodes if self.wifi else (),
+            ("protocol", "landmarks"): self.protocol.landmarks or (),
+        }
         for place, ids in named.items():
             if strangers := sorted(set(ids) - set(self.ids)):
                 raise error(place, f"{'.'.join(place)}: there is no node {strangers[0]!r}")

@@ -1,34 +1,18 @@
 """The tables and keys of a deployment file. Most come from the models that flags and boards use too."""
 
-import dataclasses
 import unicodedata
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Any, Literal
 
-from pydantic import Field, create_model, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from lada.settings import MAX_ADDRESS
 
 from ..boards.hardware import Antennas, Board, Mqtt, Radio, Sensor, Wifi
 from ..inputs.limits import MAX_ID_CHARS
 from ..options import Checked, Conditions, Protocol
-from ..planning import Schedule
 
 FORMAT_VERSION = 1
 OVERRIDDEN = ("radio", "sensor", "board")  # the tables whose keys a node may set for itself
-
-if TYPE_CHECKING:
-    ProtocolTable = Protocol
-else:
-    # Every part of the schedule is written down, also those for which there is no flag.
-    ProtocolTable = create_model(
-        "ProtocolTable",
-        __base__=Protocol,
-        **{
-            field.name: (Annotated[int, Field(ge=0, le=1000)] | None, None)
-            for field in dataclasses.fields(Schedule)
-            if field.name not in Protocol.model_fields
-        },
-    )
 
 
 class NetworkTable(Checked):
@@ -82,7 +66,7 @@ class Tables(Checked):
     network_id: int = Field(ge=0, le=0xFFFF)
     secrets: str = Field(min_length=1)
     network: NetworkTable = NetworkTable.of()
-    protocol: ProtocolTable
+    protocol: Protocol
     radio: Radio = Radio.of()
     sensor: Sensor = Sensor.of()
     board: Board = Board.of()

@@ -7,8 +7,8 @@ from typing import Any
 from pydantic import BaseModel
 
 from ..boards.hardware import Antennas, Board, Mqtt, Radio, Sensor, Wifi
-from ..options import Conditions
-from .schema import NetworkTable, ProtocolTable
+from ..options import Conditions, Protocol
+from .schema import NetworkTable
 
 _HEAD = """\
 # A lada deployment. It holds no secret, so it can be shared and kept in version control.
@@ -26,7 +26,7 @@ _NODES = """
 TABLES: dict[str, tuple[type[BaseModel], str]] = {
     "network": (NetworkTable, "Who should hear whom. The nodes find their real links themselves."),
     "protocol": (
-        ProtocolTable,
+        Protocol,
         "All boards must agree on this table: after a change, flash every one again. The schedule (slots, rounds) "
         "was planned when this file was made, and does not follow later edits.",
     ),

@@ -121,11 +121,13 @@ def test_a_relay_keeps_records_through_an_outage_and_passes_only_commands(site, 
         wait_for(lambda: not relay.up)
         cable.print(trace)
         wait_for(lambda: not relay.step() and relay.records == len(trace))
-        connect, relay._client.connect = relay._client.connect, _refuse  # until the listener is in place
+        relay.hold_s = 3600
         broker.start()
+        wait_for(lambda: relay.up)
+        assert not relay.drain(0.2)  # the relay is back before the collector
         with MqttLink(broker.address, site.network_id, "lada/+/+/trace", heard) as listener:
             listener._client.on_message = lambda *given: (topics.add(given[2].topic), listener._on_message(*given))
-            relay._client.connect = connect
+            relay._send_from_s = 0
             records = set()
             wait_for(lambda: records.update(record for _, record in heard.take(0.1).records) or records == set(trace))
             for payload in (b"\x03", line + b"\x03", b"import os", line + b"\nx", line):
@@ -134,5 +136,27 @@ def test_a_relay_keeps_records_through_an_outage_and_passes_only_commands(site, 
     assert topics == {f"lada/{site.network_id}/{address}/trace" for address in (1, 2, 3)}
 
 
-def _refuse(*_):
-    raise ConnectionRefusedError
+@pytest.mark.slow
+def test_the_firmware_obeys(start, free_port, wait_for, tmp_path):
+    """On virtual boards, one behind the collector and one behind a relay."""
+    (tmp_path / "nodes.csv").write_text("id,x,y,value\na,0,0,1\nb,1,0,2\n")
+    url, run = f"mqtt://127.0.0.1:{free_port}", tmp_path / "run.db"
+    start("init", "nodes.csv", "--max-rounds", 40, "--tolerance", 0.01, "--set", "board.boot_window_ms=300").finish()
+    testbed = start("testbed", "site.toml", "--dir", "boards")
+    try:
+        assert testbed.stdout.readline() == "ready\n"
+        start("flash", "site.toml", "--all", "--dir", "boards").finish()
+        assert "node a: ok hardware=" in start("send", "site.toml", "status", "--serial", "boards/a").finish()
+        start("collect", "site.toml", "--serial", "boards/a", "--broker", "--mqtt", url).says("collecting")
+        start("relay", "site.toml", "--serial", "boards/b", "--mqtt", url).says("relaying")
+        start("send", "site.toml", "reading", 9, "--node", "b", "--mqtt", url).finish()
+        start("send", "site.toml", "change", "--algorithm", "push-sum", "--node", "a", "--via", run).finish()
+
+        def changed():
+            parts = [part for epoch in load_run(run).epochs[-1:] for part in epoch.parts if part.start and part.end]
+            return [(part.start["algorithm"], round(part.end["estimate"] / 1e7, 1)) for part in parts]
+
+        wait_for(lambda: changed() == [("push-sum", 5.0)] * 2)
+    finally:
+        testbed.terminate()
+        testbed.finish()

@@ -92,7 +92,7 @@ def test_lora_slots_come_from_airtime_and_duty_cycle(init):
 def test_a_link_trace_is_named_relative_to_the_file(init, tmp_path):
     (tmp_path / "field").mkdir()
     trace = "src,dst,pdr\n1,2,0.9\n2,1,0.9\n2,3,0.8\n3,2,0.7\n"
-    init("--out", "field/site.toml", "--bearings", "landmarks", table=trace)
+    init("--out", "field/site.toml", table=trace)
     shutil.copytree(tmp_path, tmp_path / "moved")
     (tmp_path / "nodes.csv").unlink()
     assert sorted(load_deployment("moved/field/site.toml").network.measured.ratio) == [0.7, 0.8, 0.9, 0.9]
@@ -101,15 +101,14 @@ def test_a_link_trace_is_named_relative_to_the_file(init, tmp_path):
 
 @pytest.mark.parametrize("range_", [1, 10], ids=["a chain", "a crowd"])
 def test_the_schedule_for_bare_ids_suits_unknown_layouts(init, capsys, range_):
-    options = ("--bearings", "sectors", "--algorithm", "lada-plus", "--out", "ids.toml")
-    blind = load_deployment(init(*options, table="\n".join("abcdefg")).with_name("ids.toml"))
+    blind = load_deployment(init("--out", "ids.toml", table="\n".join("abcdefg")).with_name("ids.toml"))
+    assert blind.protocol.bearings == "landmarks"
     assert "with no positions or links, the schedule allows for 7 nodes" in capsys.readouterr().err
     line = "id,x,y\n" + "".join(f"{node},{x},0\n" for x, node in enumerate("abcdefg"))
     known = load_deployment(init("--range", str(range_), table=line))
     scenario, _ = prepare(known.network, known.protocol, Conditions(loss=0.1))
-    settings = [node | dataclasses.asdict(blind.schedule) for node in scenario.settings]
     lines = []
-    emulate(dataclasses.replace(scenario, settings=settings), lines.append, "cpython")
+    emulate(dataclasses.replace(scenario, settings=blind.node_settings()), lines.append, "cpython")
     assert [line.split()[-2] for line in lines if line.split()[4] == "certified"] == ["7"] * 7
 
 
