@@ -24,38 +24,37 @@ def install(board: Board, found: Description, files: dict[str, bytes]) -> tuple[
     """Gives the number of files that had to be sent, and the names under which the user's own were kept."""
     wanted = {path: hashlib.sha256(data).hexdigest() for path, data in files.items()}
     expected = f"expect({found.hardware_id!r})"
+    foreign = [MAIN] if found.hashes.get(MAIN, wanted[MAIN]) != wanted[MAIN] else []
+    if APP in found.hashes and not any(path.startswith(PACKAGE + "/") for path in found.hashes):
+        foreign.append(APP)  # it was written for some other firmware
+    # What the first attempt will find. A later one must ask the board.
+    known = [{path: digest for path, digest in found.hashes.items() if path not in (MAIN, *foreign)}]
 
-    def stale(now: Description) -> list[str]:
-        return [path for path in now.hashes if path not in wanted and path != APP]
+    def stale(hashes: dict[str, str]) -> list[str]:
+        return [path for path in hashes if path not in wanted and path != APP]
 
-    def wrong(now: Description) -> list[str]:
-        return sorted((path for path in wanted if now.hashes.get(path) != wanted[path]), key=lambda path: path == MAIN)
+    def wrong(hashes: dict[str, str]) -> list[str]:
+        return sorted((path for path in wanted if hashes.get(path) != wanted[path]), key=lambda path: path == MAIN)
 
     def clear_the_way() -> list[str]:
-        now = board.describe(*OWNED)
-        calls = [expected]
-        if APP in now.hashes and not any(path.startswith(PACKAGE + "/") for path in now.hashes):
-            calls.append(f"set_aside({APP!r})")  # it was written for some other firmware
-        if MAIN in now.hashes:
-            calls.append(f"{'remove' if now.hashes[MAIN] == wanted[MAIN] else 'set_aside'}({MAIN!r})")
-        kept = board.run("\n".join(calls))
+        kept = board.run("\n".join([expected, *(f"set_aside({path!r})" for path in foreign), f"remove({MAIN!r})"]))
         board.restart()
         return kept
 
     def upload() -> None:
-        now = board.describe(*OWNED)
-        scripts = ["\n".join([expected, *(f"remove({path!r})" for path in stale(now))])]
-        for path in wrong(now):
+        hashes = known.pop() if known else board.describe(*OWNED).hashes
+        scripts = ["\n".join([expected, *(f"remove({path!r})" for path in stale(hashes))])]
+        for path in wrong(hashes):
             scripts += _upload_scripts(path, files[path], wanted[path])
-        now = Description(**board.run(*scripts, f"describe(*{OWNED!r})")[-1])
-        if differing := wrong(now) + stale(now):
+        hashes = board.run(*scripts, f"describe(*{OWNED!r})")[-1]["hashes"]
+        if differing := wrong(hashes) + stale(hashes):
             raise Interrupted(f"{differing[0]} does not match its hash")
 
-    if not wrong(found) and not stale(found):
+    if not wrong(found.hashes) and not stale(found.hashes):
         return 0, []
-    kept = board.attempt(clear_the_way) if MAIN in found.hashes or APP in found.hashes else []
+    kept = board.attempt(clear_the_way) if MAIN in found.hashes or foreign else []
     board.attempt(upload)
-    return len(wrong(found)), kept
+    return len(wrong(found.hashes)), kept
 
 
 def start(board: Board, hardware_id: str, network: int, address: int, boot_window_s: float) -> None:

@@ -67,6 +67,8 @@ def expect(wanted: str) -> None:
 
 
 def set_aside(path: str) -> None:
+    if not exists(path):
+        return
     kept = path + ".bak"
     while exists(kept):
         kept += "~"
@@ -76,7 +78,8 @@ def set_aside(path: str) -> None:
 
 def remove(path: str) -> None:
     """With the folders that this leaves empty, since a folder hides a module of its name."""
-    os.remove(path)
+    if exists(path):
+        os.remove(path)
     while (path := path.rsplit("/", 1)[0]) and not os.listdir(path):
         os.rmdir(path)
 

@@ -1,5 +1,6 @@
 """`lada flash` through real mpremote, on virtual boards."""
 
+import functools
 import json
 import os
 import signal
@@ -26,8 +27,11 @@ def flash(capsys, *arguments):
     return json.loads(capsys.readouterr().out)["boards"]
 
 
+firmware = functools.cache(bundle.firmware_files)
+
+
 def holds_firmware(board):
-    return all((board.files / path[1:]).read_bytes() == data for path, data in bundle.firmware_files().items())
+    return all((board.files / path[1:]).read_bytes() == data for path, data in firmware().items())
 
 
 @contextmanager
@@ -132,6 +136,7 @@ def test_a_usb_board_that_returns_under_another_name_is_followed(box, monkeypatc
     assert board.attempt(board.describe).hardware_id == other.hardware_id
 
 
+@pytest.mark.slow
 def test_on_littlefs_files_arrive_and_a_full_flash_is_named(box):
     spare = box()
     (spare.files / "boot.py").write_text(

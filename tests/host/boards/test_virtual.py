@@ -36,6 +36,7 @@ def test_ports_stay_inside_the_folder_and_leave_with_the_testbed(tmp_path):
     assert os.listdir(folder.parent) == ["ports"] and os.listdir(folder) == [".lada-testbed"]
 
 
+@pytest.mark.slow
 def test_a_killed_testbed_leaves_no_process_and_its_folder_serves_again(site, tmp_path):
     folder = tmp_path / "ports"
     with running_testbed(site, folder) as process:
