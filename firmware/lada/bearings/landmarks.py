@@ -27,13 +27,12 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ..survey import Survey
 
-ROLES = ("west", "east", "south", "north")
-FORMING_STAGES = 4
-
+_ROLES = ("west", "east", "south", "north")
 _WEST = const(0)
 _EAST = const(1)
 _SOUTH = const(2)
 _NORTH = const(3)
+_FORMING_STAGES = const(4)
 _SMOOTHING = const(2)  # the stage after the last election
 
 _PLACE = ">ii"
@@ -107,14 +106,14 @@ class Method(Bearings):
         if not self._position:
             return None
         address = self.survey.settings.address
-        roles = "+".join([role for role, landmark in zip(ROLES, self._landmarks) if landmark == address])
+        roles = "+".join([role for role, landmark in zip(_ROLES, self._landmarks) if landmark == address])
         return 1000 * self._position[0] // _HOP, 1000 * self._position[1] // _HOP, roles or "virtual"
 
     def _keep_up(self) -> None:
         """Move on to the stage that the survey has reached."""
         round_, settings = self.survey.round, self.survey.settings
         if round_ < 0:
-            stage = FORMING_STAGES * round_ // max(-round_, settings.forming_rounds)
+            stage = _FORMING_STAGES * round_ // max(-round_, settings.forming_rounds)
         else:  # two fifths of the survey for each election
             stage = 5 * round_ // (2 * settings.survey_rounds)
         if stage != self._stage:

@@ -1,8 +1,8 @@
 """Bearings from four directional antennas. Antenna k faces the node's heading + 90 k degrees.
 
 While the network forms, and for three quarters of each survey, a node spends one round in three on its
-directional antennas, each in turn, and the others on the omnidirectional one. Its beacons say which.
-A beacon counts if just one end was on a directional antenna, since only then does its RSSI show one gain.
+directional antennas, each in turn, and the others on the omnidirectional one. Its beacons say which. A
+beacon counts if just one end was on a directional antenna, since only then does its RSSI show one gain.
 
 The vector sum of the mean RSSI on a node's own antennas points at the neighbour. The same sum over the
 neighbour's antennas points back. Their difference averages eight fades and two mounting errors, where
@@ -38,7 +38,7 @@ _STATE_BYTES = const(20)
 _LOUDEST_DBM = const(-10)  # a level is 255 here, and falls by 2 for each decibel; 0 if there is no RSSI
 _UNHEARD_BELOW = const(4)  # an antenna that heard nothing is taken to be so far under the weakest that did
 _SURPRISE = const(18)  # a beacon so far from its antenna's mean shows a move, and the link starts afresh
-_MEMORY_BEACONS = const(3)  # the most that earlier surveys count for, on each antenna
+_MEMORY_BEACONS = const(6)  # the most that earlier surveys count for, on each antenna
 _UNIT = const(100)  # the length of a direction
 _STEADY = const(35)  # a new direction this near the one in force (20 degrees) is taken for noise
 
@@ -49,6 +49,9 @@ class Method(Bearings):
         antennas = Fields(survey.settings.fields.get("antennas", {}), "settings: antennas")
         self._heading_deg = antennas.integer("heading_deg", 0, 359, 0)
         self._turns = 0
+
+    def restart(self) -> None:
+        self._aim_all()  # some algorithms ask for bearings during the survey
 
     def advertise(self) -> bytes:
         survey = self.survey
@@ -75,15 +78,18 @@ class Method(Bearings):
 
     def settle(self) -> None:
         self.antenna = None
-        for link in self.survey.neighbours.links.values():
-            if isinstance(link.bearing, bytearray):
-                self._aim(link.bearing)
+        self._aim_all()
 
     def offset(self, link: Link) -> "tuple[int, int]":
         if not isinstance(link.bearing, bytearray):
             return 0, 0
         x, y = struct.unpack_from("bb", link.bearing, _DIRECTION)
         return x * distance(link), y * distance(link)
+
+    def _aim_all(self) -> None:
+        for link in self.survey.neighbours.links.values():
+            if isinstance(link.bearing, bytearray):
+                self._aim(link.bearing)
 
     def _aim(self, state: bytearray) -> None:
         """Set a link's direction from its levels, and let them age."""
