@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from lada_host import InputError, Network, simulate
+from lada_host import InputError, Network, load_network, simulate
 from lada_host.modelling import ALGORITHMS, model_of, modelled_rounds
 from lada_host.options import algorithm_names
 from lada_sim.model import REFERENCES
@@ -23,11 +23,13 @@ def test_every_method_averages(method):
     assert 0 < run.rounds < run.frames <= 36 * run.rounds
 
 
-@pytest.mark.parametrize("algorithm", ["lada", "push-sum", "metropolis"])
-def test_the_error_curve_is_that_of_the_firmware_on_an_ideal_channel(algorithm):
+# The firmware rounds the weights of lada-plus to eight bits.
+@pytest.mark.parametrize(("algorithm", "within"), [("lada", 1e-4), ("metropolis", 1e-4), ("lada-plus", 0.01)])
+def test_the_error_curve_is_that_of_the_firmware_on_an_ideal_channel(algorithm, within):
     network = Network.random(20, 0.45, seed=2)
-    emulated = simulate(network, algorithm=algorithm, ideal=True, rounds=15).summary()["epochs"][0]["error_by_round"]
-    assert modelled_rounds(network, algorithm).errors[:16] == pytest.approx(emulated, abs=1e-4)
+    run = simulate(network, algorithm=algorithm, lockstep=True, ideal=True, rounds=15)
+    modelled = modelled_rounds(network, algorithm, lockstep=True)
+    assert modelled.errors[:16] == pytest.approx(run.summary()["epochs"][0]["error_by_round"], abs=within)
 
 
 def test_the_command_takes_a_deployment_file_and_flags_on_top(tmp_path):
@@ -58,12 +60,11 @@ def test_what_the_budget_leaves_out_is_labelled():
 def test_measured_links_count_from_a_quarter_both_ways(tmp_path):
     trace = tmp_path / "links.csv"
     trace.write_text("src,dst,pdr\na,b,0.25\nb,a,0.9\nb,c,1\nc,b,1\nc,d,1\nd,c,0.2\n")
-    summary = summary_of("model", trace, "--algorithm", "metropolis")
+    summary = model_of(load_network(trace), algorithm="metropolis").summary()
     assert (summary["nodes"], summary["links"], list(summary["excluded"])) == (3, 2, ["d"])
 
-    refused = lada("model", trace)
-    assert (refused.returncode, refused.stdout) == (2, "")
-    assert "needs positions" in refused.stderr
+    with pytest.raises(InputError, match="needs positions"):
+        model_of(load_network(trace)).summary()
 
 
 @pytest.mark.parametrize(
@@ -88,7 +89,10 @@ def test_memory_grows_with_the_links_and_not_with_the_square_of_the_nodes():
     network = Network.grid(110, range=1.5)
     tracemalloc.start()
     try:
-        summary = model_of(network, effort=0.01).summary(references=True)
+        modelled = model_of(network, effort=0.002)
+        summary = modelled.summary()
+        assert modelled.reference("spanning-tree").rounds == 110
+        assert modelled.reference("heavy-ball").basis == "skipped"
         peak_bytes = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

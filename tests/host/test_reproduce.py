@@ -3,7 +3,10 @@ import csv
 import numpy as np
 import pytest
 
-from support import lada, summary_of
+from support import summary_of
+
+from lada_host import InputError
+from lada_host.reproduce import reproduce
 
 FIGURES = "clusters density-frames error-rounds grid-rounds iteration-frames random-frames random-rounds"
 LAWS = [
@@ -19,7 +22,7 @@ def exponents(summary):
 
 
 def test_a_quick_run_writes_figures_and_the_points_that_give_its_exponents(tmp_path):
-    summary = summary_of("reproduce", "--quick", "--format", "svg", "--out", tmp_path)
+    summary = reproduce(tmp_path, ["svg"], quick=True)
     fitted = exponents(summary)
 
     assert sorted(path.stem for path in tmp_path.glob("*.svg")) == FIGURES.split()
@@ -36,9 +39,9 @@ def test_a_quick_run_writes_figures_and_the_points_that_give_its_exponents(tmp_p
 
 def test_earlier_results_are_not_replaced(tmp_path):
     (tmp_path / "points.csv").write_text("mine")
-    done = lada("reproduce", "--quick", "--out", tmp_path)
-    assert (done.returncode, (tmp_path / "points.csv").read_text()) == (2, "mine")
-    assert "not empty" in done.stderr
+    with pytest.raises(InputError, match="not empty"):
+        reproduce(tmp_path, quick=True)
+    assert (tmp_path / "points.csv").read_text() == "mine"
 
 
 @pytest.mark.slow

@@ -53,7 +53,7 @@ def cluster_figure(modelled: Model) -> Figure:
     """The paper's figure of the induced graph (Section VI-A), with the gateways marked too."""
     xy, clustering = modelled.network.xyz[modelled.members, :2], modelled.clustering
     heads = np.unique(clustering.head)
-    figure = Figure(figsize=(6.4, 7), layout="constrained")
+    figure = Figure(figsize=(6.4, 7.3), layout="constrained")
     axes = figure.subplots()
     for head in heads:
         label = "a head's range" if head == heads[0] else None

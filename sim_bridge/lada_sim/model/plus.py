@@ -18,36 +18,46 @@ from .lifting import lifted, turning
 from .sectors import placed, span
 
 PROGRESS_POWER = 3
-PROGRESS_FLOOR = 0.02  # lets nodes at one spot mix
+PROGRESS_FLOOR = 0.01  # lets nodes at one spot mix
 QUALITY_POWER = 2
-TURN_HOPS = 1.8  # p x the hops across
-MAX_TURN = 0.6
+WAIT_POWER = 4
+LEAST_WAIT = 0.3  # in rounds; less would put nearly all weight on one neighbour
+TURN_HOPS = 2.4  # p x (the hops across + EXTRA_HOPS)
+EXTRA_HOPS = 3
+MAX_TURN = 0.5
 
 _MAX_DENSE_STATES = 4000
 
 
-def weight(progress: Floats, quality: Floats) -> Floats:
-    """Of a neighbour that is not behind. Progress is its offset along the direction, over the mean distance."""
-    return quality**QUALITY_POWER * (progress**PROGRESS_POWER + PROGRESS_FLOOR)
+def weight(progress: Floats, quality: Floats, wait: Floats) -> Floats:
+    """Of a neighbour that is not behind.
+
+    Progress is its offset along the direction, over the mean distance. The wait is the share of a round until its slot.
+    """
+    delay = LEAST_WAIT + wait + (1 - quality) / quality
+    return quality**QUALITY_POWER * (progress**PROGRESS_POWER + PROGRESS_FLOOR) / delay**WAIT_POWER
 
 
 def default_turn(hops: int) -> float:
-    return min(MAX_TURN, TURN_HOPS / max(1, hops))
+    return min(MAX_TURN, TURN_HOPS / (hops + EXTRA_HOPS))
 
 
 def lada_plus(xy: ArrayLike, links: csr_array, turn: float | None = None, slots: ArrayLike | None = None) -> Chain:
-    """The entries of `links` are their quality. `slots` is each node's place in the round; None is lockstep."""
+    """The entries of `links` are their quality, up to 1. `slots` is each node's, from 0; None is lockstep."""
     points, _ = placed(xy)
     if links.shape != (len(points), len(points)):
         raise ValueError(f"the links must be a {len(points)} x {len(points)} matrix, with a row for each position")
-    weights, turn = _half_planes(points, links), default_turn(span(links)) if turn is None else turn
+    if not ((links.data > 0) & (links.data <= 1)).all():
+        raise ValueError("a link's quality must be above 0 and at most 1")
+    slot = np.zeros(len(points), int) if slots is None else np.asarray(slots)
+    if slot.shape != (len(points),) or slot.min() < 0:
+        raise ValueError(f"there must be one slot, from 0, for each of the {len(points)} nodes")
+    weights, turn = _half_planes(points, links, slot), default_turn(span(links)) if turn is None else turn
     chain = lifted(weights, turn)
-    if slots is None:
-        is_enclosed = (weights.sum(axis=1) > 0).reshape(-1, 4).all(axis=1)
-        return chain if _has_triangle(links) else _turning_in_place(chain, is_enclosed, turn)
-    if np.shape(slots) != (chain.nodes,):
-        raise ValueError(f"there must be one slot for each of the {chain.nodes} nodes")
-    return FreshChain(chain.factors, chain.holder, chain.head, chain.cost, chain.turn, stage=_stages(links, slots))
+    if slots is not None:
+        return FreshChain(chain.factors, chain.holder, chain.head, chain.cost, turn, stage=_stages(links, slot))
+    is_enclosed = (weights.sum(axis=1) > 0).reshape(-1, 4).all(axis=1)
+    return chain if _has_triangle(links) else _turning_in_place(chain, is_enclosed, turn)
 
 
 def random_slots(nodes: int, seed: int = 0) -> Indices:
@@ -94,15 +104,16 @@ class FreshChain(Chain):
         return [(states, early[states], turns[states][:, states].T) for states in groups], late
 
 
-def _half_planes(xy: Floats, links: csr_array) -> csr_array:
+def _half_planes(xy: Floats, links: csr_array, slot: Indices) -> csr_array:
     one, other = ends(links)
     dx, dy = (axis[other] - axis[one] for axis in xy.T)
     mean_distance = np.bincount(one, np.hypot(dx, dy), len(xy)) / np.maximum(1, np.diff(links.indptr))
     mean_distance[mean_distance == 0] = 1
+    wait = (slot[other] - slot[one]) / (slot.max() + 1) % 1 if slot.any() else np.full(links.nnz, 0.5)
     weights = csr_array((4 * len(xy),) * 2)
     for direction, (offset, sign) in enumerate([(dx, 1), (dy, 1), (dx, -1), (dy, -1)]):
         ahead = sign * offset >= 0
-        shares = weight(sign * offset[ahead] / mean_distance[one[ahead]], links.data[ahead])
+        shares = weight(sign * offset[ahead] / mean_distance[one[ahead]], links.data[ahead], wait[ahead])
         weights += sparse(shares, 4 * one[ahead] + direction, 4 * other[ahead] + direction, weights.shape)
     return weights
 
@@ -118,9 +129,9 @@ def _turning_in_place(chain: Chain, where: ArrayLike, turn: float) -> Chain:
     return replace(chain, factors=((chain.factors[0] - waits) @ chain.factors[1] + waits,))
 
 
-def _stages(links: csr_array, slots: ArrayLike) -> Indices:
+def _stages(links: csr_array, slot: Indices) -> Indices:
     """Nodes that do not wait for each other can send at once, so that a large network takes few stages."""
-    slot, stage = np.asarray(slots), np.zeros(links.shape[0], np.intp)
+    stage = np.zeros(links.shape[0], np.intp)
     for node in np.argsort(slot):
         around = links.indices[links.indptr[node] : links.indptr[node + 1]]
         if (slot[around] == slot[node]).any():

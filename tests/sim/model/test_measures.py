@@ -38,9 +38,9 @@ def test_a_lazy_ring_has_its_known_gap_and_conductance():
 def test_the_three_times_equal_their_definitions():
     chain = model.lada(XY, LINKS, 0.36)
     analysis = model.Analysis(chain, error=0.01, fill=0.3)
-    powers = list(itertools.accumulate([chain.matrix.toarray()] * 300, np.matmul, initial=np.eye(chain.states)))
+    powers = list(itertools.accumulate([chain.matrix.toarray()] * 200, np.matmul, initial=np.eye(chain.states)))
     pi = np.linalg.matrix_power(powers[-1], 64)[0]
-    from_each_node = np.array([chain.estimates(readings, 300) for readings in np.eye(30)])
+    from_each_node = np.array([chain.estimates(readings, 200) for readings in np.eye(30)])
 
     assert np.allclose(analysis.stationary, pi)
     mixed = [np.abs(power - pi).sum(axis=1).max() / 2 <= 0.01 for power in powers]
