@@ -14,7 +14,9 @@ from .network import Network, load_network
 from .options import Conditions, Protocol
 from .runs.record import Record
 from .runs.run import Run, Site
+from .runs.store import is_run_file
 from .simulation import prepare, run_scenario
+from .twin import Twin, load_twin
 
 # A schedule was sized for one algorithm and one way of finding bearings.
 _REPLANNED = dict.fromkeys(("forming_rounds", "survey_rounds", "announce_rounds", "max_rounds"))
@@ -26,7 +28,7 @@ class Experiment:
     protocol: Protocol = Protocol()  # noqa: RUF009 (frozen)
     conditions: Conditions = Conditions()  # noqa: RUF009
     radio: Radio | None = None  # None: ESP-NOW
-    measured: dict[str, Any] | None = None  # for the twin of a field run: what that run saw
+    twin: Twin | None = None  # the run that this one replays
 
     def with_options(self, **options: Any) -> "Experiment":
         """The options are the flags of `lada sim`, with `_` for `-`. None leaves one as it is."""
@@ -52,7 +54,11 @@ class Experiment:
             airtime_us = cache(lambda frame_bytes: round(1000 * airtime_ms(radio, frame_bytes)))
             scenario = replace(scenario, channel=replace(scenario.channel, airtime_us=airtime_us))
             site = replace(site, radio=radio.model_dump(exclude_none=True))
-        return scenario, replace(site, measured=self.measured)
+        if twin := self.twin:
+            scenario = twin.replay(scenario, self.network, self.conditions)
+            settings = {name: scenario.settings[0][name] for name in site.settings}
+            site = replace(site, settings=settings, measured=twin.original.as_json())
+        return scenario, site
 
     def run(self, out: str | Path | None = None, on_record: Callable[[Record], None] | None = None) -> Run:
         return run_scenario(*self.prepare(), self.conditions.engine, out, on_record)
@@ -66,8 +72,13 @@ def load_experiment(
     column: str | None = None,
     **options: Any,
 ) -> Experiment:
-    """From a deployment file, a positions file, a link trace, `random:N` or `grid:K`."""
-    if is_deployment_file(source):
+    """From a deployment file, a positions file, a link trace, `random:N`, `grid:K`, or a run file for its twin."""
+    if is_run_file(source):
+        twin = load_twin(source)
+        network = twin.network.with_files(range, links, readings, column)
+        radio = Radio.of(**twin.radio) if twin.radio else None
+        experiment = Experiment(network, twin.protocol, Conditions.of(epochs=len(twin.links)), radio, twin)
+    elif is_deployment_file(source):
         site = load_deployment(source)
         network = site.network.with_files(range, links, readings, column)
         experiment = Experiment(network, site.protocol, site.conditions, site.radio)

@@ -9,12 +9,13 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from .network import listed
+from .outcome import HEADLINE_ERROR, Outcomes, comparison, decimals, has_rounds, known_mean
 from .runs.epoch import Group
 from .runs.record import Record
 from .runs.run import Run
 
-HEADLINE_ERROR = 1e-3
 _EPOCHS_SHOWN = 12
+_GAPS_SHOWN = 12
 
 
 def warn(notes: list[str]) -> None:
@@ -63,9 +64,13 @@ def describe(run: Run) -> str:
             lines += _group_lines(group, round_s)
         lines += [f"  Warning    {mark}" for mark in told["marks"]]
         lines += [f"  Left out   {listed(nodes)}: {why}" for why, nodes in by_reason(told["excluded"]).items()]
-    lines += [
-        f"Gap: records {gap['first']} to {gap['last']} of node {gap['node']} are missing" for gap in summary["gaps"]
-    ]
+    gaps = summary["gaps"]
+    for gap in gaps[:_GAPS_SHOWN]:
+        lines.append(f"Gap: records {gap['first']} to {gap['last']} of node {gap['node']} are missing")
+    if gaps[_GAPS_SHOWN:]:
+        lines.append(f"There are {len(gaps):,} gaps in all; --json gives each.")
+    if original := Outcomes.replayed_by(run.site):
+        lines += _twin_lines(Outcomes.of(run), original)
     return "\n".join(lines)
 
 
@@ -76,20 +81,32 @@ def by_reason(excluded: dict[str, str]) -> dict[str, list[str]]:
     return reasons
 
 
+def _twin_lines(twin: Outcomes, original: Outcomes) -> list[str]:
+    rows = [("", original.label.capitalize(), "Twin"), *comparison(twin, original)]
+    first, second = (max(len(row[column]) for row in rows) for column in (0, 1))
+    medians = ", as medians over the epochs" if twin.epochs[1:] else ""
+    table = [f"  {what:{first}}  {before:{second}}  {after}" for what, before, after in rows]
+    return ["", f"The twin beside {original.name}{medians}", *table]
+
+
 def _group_lines(group: Group, round_s: float) -> list[str]:
     site, estimates = group.run.site, group.final_estimates()
-    digits = len(f"{site.resolution:.12f}".rstrip("0").partition(".")[2]) + 1
-    if group.true_mean is None:
+    digits, mean = decimals(site), known_mean(group)
+    if mean is None:
         span = f"{min(estimates.values()):.{digits}f} to {max(estimates.values()):.{digits}f}" if estimates else "none"
         lines = [f"  Estimates  {span}"]
     else:
-        miss = max((abs(value - group.true_mean) for value in estimates.values()), default=0.0)
+        miss = max((abs(value - mean) for value in estimates.values()), default=0.0)
         rounds, last = group.rounds_to(HEADLINE_ERROR), len(group.error_by_round) - 1
+        if rounds is None:
+            speed = f"NOT CONVERGED: the error is {group.error_by_round[-1]:.2g} after {last}"
+        elif last and not has_rounds(group):
+            speed = f"{last} were run, and not traced one by one"
+        else:
+            speed = f"{rounds} ({rounds * round_s:,.0f} s) to an error under {HEADLINE_ERROR:g}; {last} were run"
         lines = [
-            f"  Mean       {group.true_mean:.{digits}f}; {len(estimates)} nodes are within {miss:.2g} of it",
-            f"  Rounds     {rounds} ({rounds * round_s:,.0f} s) to an error under {HEADLINE_ERROR:g}; {last} were run"
-            if rounds is not None
-            else f"  Rounds     NOT CONVERGED: the error is {group.error_by_round[-1]:.2g} after {last}",
+            f"  Mean       {mean:.{digits}f}; {len(estimates)} nodes are within {miss:.2g} of it",
+            f"  Rounds     {speed}",
         ]
     certificates: list[dict[str, Any]] = [part.certified for part in group.parts if part.certified]
     if certificates:

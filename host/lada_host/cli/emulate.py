@@ -4,9 +4,10 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from . import flags
+from .report import Figures, name_files, write_report
 
 if TYPE_CHECKING:
     from ..experiment import Experiment
@@ -15,15 +16,28 @@ if TYPE_CHECKING:
 _AT = "ID@EPOCH:ROUND"
 
 
-def demo(as_json: flags.Json = False) -> None:
-    """Average a generated network in the emulator, with no hardware."""
+def demo(
+    out: Annotated[Path, Option(metavar="FILE.html", help="The report.")] = Path("lada-demo.html"),
+    figures: Figures = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Average a generated network in the emulator, with no hardware, and write its report."""
     from ..experiment import load_experiment
+    from ..report.saving import check_free
 
-    _emulate(load_experiment("random:80", range=0.22, seed=1, loss=0.1, tolerance=0.01), None, as_json)
+    check_free(out)
+    run = _emulate(load_experiment("random:80", range=0.22, seed=1, loss=0.1, tolerance=0.01), None, as_json)
+    name_files(write_report(run, "lada demo", out, figures), as_json)
 
 
 def sim(
-    network: flags.Network,
+    network: Annotated[
+        str,
+        Argument(
+            metavar="NETWORK",
+            help="A deployment file, a positions file, a link trace, random:N, grid:K, or a run file for its twin.",
+        ),
+    ],
     range_: flags.Range = None,
     links: flags.Links = None,
     readings: flags.Readings = None,
@@ -40,7 +54,7 @@ def sim(
     lockstep: flags.Lockstep = False,
     rounds: Annotated[int | None, Option(metavar="N", help="Exactly N rounds an epoch, with no early stop.")] = None,
     max_rounds: Annotated[int | None, Option(metavar="N", help="Give an epoch up after N rounds.")] = None,
-    epochs: Annotated[int | None, Option(metavar="N", help="Default: 1.")] = None,
+    epochs: Annotated[int | None, Option(metavar="N", help="Default: 1, or all of a run file's.")] = None,
     rest_rounds: Annotated[int | None, Option(metavar="N", help="Of silence between epochs. Default: 1.")] = None,
     tolerance: flags.Tolerance = None,
     resolution: Annotated[float | None, Option(metavar="STEP", help="Of readings. Default: 0.0001.")] = None,

@@ -1,24 +1,62 @@
 """`lada report`."""
 
 import json
+import sys
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
-from . import flags
+if TYPE_CHECKING:
+    from ..runs.run import Run
+
+Figures = Annotated[Path | None, Option(metavar="DIR", help="Also write each figure there, as SVG and PDF.")]
 
 
 def report(
     run: Annotated[Path, Argument(metavar="run.db", help="A run file, collected or emulated.")],
-    as_json: flags.Json = False,
+    out: Annotated[Path | None, Option(metavar="FILE.html", help="Default: beside the run file.")] = None,
+    figures: Figures = None,
+    as_json: Annotated[bool, Option("--json", help="Print only the summary, and write no page unless --out.")] = False,
 ) -> None:
-    """Say what happened in a run."""
+    """Write a run's report: one HTML file that opens offline."""
     from .. import terminal
-    from ..runs.store import load_run
+    from ..report.saving import check_free
+    from ..runs.store import load_run, read_events, read_site
 
+    read_site(run)  # a wrong run file is the first thing to say
+    if page := out or (None if as_json else run.with_suffix(".html")):
+        check_free(page)
     loaded = load_run(run)
+    written = write_report(loaded, run.name, page, figures, list(read_events(run)))
     print(json.dumps(loaded.summary()) if as_json else terminal.describe(loaded))
+    name_files(written, as_json)
+
+
+def write_report(
+    run: "Run", name: str, page: Path | None, figures: Path | None, events: Sequence[tuple[float, str]] = ()
+) -> list[str]:
+    """Returns a line about each thing written."""
+    written = []
+    if figures:
+        from .. import terminal
+        from ..report.figures import write_figures
+
+        names, notes = write_figures(run, figures)
+        terminal.warn(notes)
+        written += [f"Figures, as SVG and PDF, in {figures}: {', '.join(names)}"] if names else []
+    if page:
+        from ..report.page import write_page
+
+        write_page(run, page, name, events)
+        written.append(f"Report: {page.absolute()}")
+    return written
+
+
+def name_files(written: list[str], as_json: bool) -> None:
+    if written:
+        print("", *written, sep="\n", file=sys.stderr if as_json else sys.stdout)
 
 
 COMMANDS = (report,)

@@ -1,0 +1,244 @@
+// The map of scenes.py, and the controls that play it.
+
+const RAMPS = {
+  estimate: [[30, 86, 184], [121, 174, 232], [241, 237, 228], [240, 160, 90], [194, 54, 31]],
+  miss: [[241, 237, 228], [240, 200, 90], [226, 110, 60], [160, 40, 110], [84, 30, 140]],
+};
+const PLAY_MS = 140;  // for each round
+
+const unpack = (text, Type) => new Type(Uint8Array.from(atob(text), letter => letter.charCodeAt(0)).buffer);
+const rowsOf = (flat, width) => Array.from({ length: flat.length / width }, (_, i) => flat.subarray(i * width, (i + 1) * width));
+const themed = name => getComputedStyle(document.documentElement).getPropertyValue("--" + name);
+
+function blend(ramp, share) {
+  const at = clamp(share, 0, 1) * (ramp.length - 1), i = Math.min(Math.floor(at), ramp.length - 2);
+  return `rgb(${ramp[i].map((low, channel) => Math.round(low + (at - i) * (ramp[i + 1][channel] - low)))})`;
+}
+
+function openScene(packed) {
+  const frames = rowsOf(unpack(packed.offsets, Float32Array), run.ids.length);
+  return {
+    ...packed,
+    frames,  // for each round, each node's estimate less `centre`
+    reach: Math.max(run.resolution, ...extent(frames[0]).filter(Number.isFinite).map(Math.abs)),
+    means: unpack(packed.means, Float32Array),
+    certified: unpack(packed.certified, Int32Array),
+    leaders: unpack(packed.leaders, Int32Array),
+    links: rowsOf(unpack(packed.links, Uint16Array), 4),
+    bearings: rowsOf(unpack(packed.bearings, Uint16Array), 3),
+    places: rowsOf(unpack(packed.places, Float32Array), 2),
+    excluded: new Map(packed.excluded),
+  };
+}
+
+// One canvas. Links and clusters do not change with the round, so they are drawn once, on a backdrop.
+class MapView {
+  constructor(canvas, player, isTrue) {
+    Object.assign(this, { canvas, player, isTrue, points: [], backdrop: document.createElement("canvas") });
+    const point = event => player.point(event, this.nearest(event));
+    canvas.addEventListener("pointermove", point);
+    canvas.addEventListener("pointerdown", point);
+    canvas.addEventListener("pointerleave", event => event.pointerType === "touch" || player.point(event, -1));
+  }
+
+  nearest({ offsetX, offsetY }) {
+    let best = -1, least = this.radius + 10;
+    this.points.forEach(([x, y], node) => {
+      const away = Math.hypot(x - offsetX, y - offsetY);
+      if (away < least) [best, least] = [node, away];
+    });
+    return best;
+  }
+
+  fit(places) {
+    const width = this.canvas.clientWidth, margin = byId("show-names").checked ? 36 : 20;
+    const [[x0, x1], [y0, y1]] = [0, 1].map(axis => extent(places.map(place => place[axis])));
+    const inner = Math.max(1, width - 2 * margin), tallest = clamp(innerHeight - 260, 240, 500);
+    const scale = Math.min(inner / (x1 - x0), tallest / (y1 - y0));
+    this.scale = Number.isFinite(scale) ? scale : 0;
+    const height = Math.max(120, (y1 - y0) * this.scale) + 2 * margin + 14;
+    this.points = places.map(([x, y]) =>
+      [width / 2 + (x - (x0 + x1) / 2) * this.scale, height / 2 - 7 - (y - (y0 + y1) / 2) * this.scale]);
+    this.radius = clamp(0.17 * Math.sqrt(width * height / places.length), 1.5, 11);
+    for (const canvas of [this.canvas, this.backdrop]) {
+      [canvas.width, canvas.height] = [width, height].map(size => Math.ceil(size * devicePixelRatio));
+      canvas.getContext("2d").scale(devicePixelRatio, devicePixelRatio);
+    }
+    Object.assign(this, { width, height });
+  }
+
+  stroke(pen, colour, width, segments, alpha = 1) {
+    Object.assign(pen, { strokeStyle: themed(colour), lineWidth: width, globalAlpha: alpha });
+    pen.beginPath();
+    for (const [from, to] of segments) {
+      pen.moveTo(...from);
+      pen.lineTo(...to);
+    }
+    pen.stroke();
+    pen.globalAlpha = 1;
+  }
+
+  // A segment from a node in the direction that it learned for a neighbour.
+  ray([node, neighbour, degrees], share) {
+    const [x, y] = this.points[node], [toX, toY] = this.points[neighbour];
+    const length = share * Math.hypot(toX - x, toY - y), angle = degrees * Math.PI / 180;
+    return [[x, y], [x + length * Math.cos(angle), y - length * Math.sin(angle)]];
+  }
+
+  prepare(scene, places) {
+    this.fit(places);
+    const pen = this.backdrop.getContext("2d"), { points, radius } = this, thin = clamp(radius / 7, 0.4, 1.4);
+    for (let tenth = 0; byId("show-links").checked && tenth <= 10; tenth++) {
+      const links = scene.links.filter(([, , percent, used]) => used && Math.round(percent / 10) === tenth);
+      this.stroke(pen, "plain", thin, links.map(([one, other]) => [points[one], points[other]]), 0.1 + 0.05 * tenth);
+    }
+    if (byId("show-bearings").checked && this.isTrue) {
+      this.stroke(pen, "other", thin, scene.bearings.map(bearing => this.ray(bearing, 0.35)), 0.85);
+    }
+    if (byId("show-clusters").checked) {
+      const members = [...points.keys()].filter(node => scene.leaders[node] >= 0);
+      this.stroke(pen, "cluster", 1.8 * thin, members.map(node => [points[node], points[scene.leaders[node]]]));
+      for (const head of new Set(members.map(node => scene.leaders[node]))) {
+        pen.strokeRect(points[head][0] - 1.6 * radius, points[head][1] - 1.6 * radius, 3.2 * radius, 3.2 * radius);
+      }
+    }
+    if (run.toScale && this.isTrue && this.scale) {
+      const length = roundStep(40 / this.scale), foot = this.height - 7;
+      this.stroke(pen, "soft", 2, [[[4, foot], [4 + length * this.scale, foot]]]);
+      Object.assign(pen, { fillStyle: themed("soft"), font: "11px system-ui, sans-serif" });
+      pen.fillText(`${brief(length)} in the positions' unit`, 10 + length * this.scale, foot + 4);
+    }
+  }
+
+  draw(scene, colours, round, chosen) {
+    const pen = this.canvas.getContext("2d"), { points, radius } = this;
+    const [soft, good] = ["soft", "good"].map(themed);
+    pen.clearRect(0, 0, this.width, this.height);
+    if (this.backdrop.width) pen.drawImage(this.backdrop, 0, 0, this.width, this.height);
+    if (chosen >= 0) {
+      const links = scene.links.filter(([one, other, , used]) => used && (one === chosen || other === chosen));
+      this.stroke(pen, "ink", 1.4, links.map(([one, other]) => [points[one], points[other]]));
+      const own = this.isTrue ? scene.bearings.filter(([node]) => node === chosen) : [];
+      this.stroke(pen, "other", 2.2, own.map(bearing => this.ray(bearing, 0.7)));
+    }
+    const crosses = [], arm = 0.7 * radius;
+    points.forEach(([x, y], node) => {
+      if (!colours[node]) return crosses.push([[x - arm, y - arm], [x + arm, y + arm]], [[x - arm, y + arm], [x + arm, y - arm]]);
+      const certified = scene.certified[node] >= 0 && scene.certified[node] <= round;
+      pen.fillStyle = colours[node];
+      pen.strokeStyle = certified ? good : soft;
+      pen.lineWidth = radius / (certified ? 2.6 : 8);
+      pen.beginPath();
+      pen.arc(x, y, radius * (node === chosen ? 1.4 : 1), 0, 2 * Math.PI);
+      pen.fill();
+      pen.stroke();
+    });
+    this.stroke(pen, "bad", Math.max(1.2, radius / 4), crosses);
+    if (byId("show-names").checked) {
+      Object.assign(pen, { fillStyle: themed("ink"), font: "11px system-ui, sans-serif", textAlign: "center" });
+      points.forEach(([x, y], node) => pen.fillText(shortName(run.ids[node]), x, y - radius - 4));
+    }
+  }
+}
+
+class Player {
+  constructor() {
+    this.places = rowsOf(unpack(run.xy, Float32Array), 2);
+    this.views = [new MapView(byId("map"), this, true), new MapView(byId("believed").querySelector("canvas"), this, false)];
+    this.slider = byId("round");
+    this.chosen = -1;
+    byId("show-names").checked = run.ids.length <= 30;
+    byId("play").addEventListener("click", () => this.play(!this.timer));
+    this.slider.addEventListener("input", () => (this.play(false), this.draw()));
+    byId("colour").addEventListener("change", () => this.draw());
+    byId("epoch").addEventListener("change", () => this.open());
+    for (const box of document.querySelectorAll(".options input")) box.addEventListener("change", () => this.prepare());
+    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.prepare());
+    onWidth(byId("map-card"), () => this.prepare());
+    this.open();
+  }
+
+  open() {
+    const scene = this.scene = openScene(run.scenes[byId("epoch").selectedIndex]);
+    this.slider.max = scene.rounds.length - 1;
+    byId("believed").hidden = !scene.places.length;
+    byId("show-bearings").parentNode.hidden = !scene.bearings.length;
+    byId("show-clusters").parentNode.hidden = !scene.leaders.some(leader => leader >= 0);
+    if (plots.has("error") && run.scenes.length > 1) {
+      plots.get("error").extra = [{ label: `epoch ${scene.epoch}, on the map`, kind: "line", colour: "ink", ...scene.error }];
+    }
+    this.prepare();
+  }
+
+  play(on) {
+    const { slider } = this, atEnd = () => slider.value === slider.max;
+    clearInterval(this.timer);
+    byId("play").textContent = on ? "Pause" : "Play";
+    if (on && atEnd()) slider.value = 0;
+    this.timer = on && setInterval(() => {
+      slider.stepUp();
+      if (atEnd()) this.play(false);
+      this.draw();
+    }, PLAY_MS);
+  }
+
+  shown() {
+    return this.views.slice(0, this.scene.places.length ? 2 : 1);
+  }
+
+  prepare() {
+    for (const view of this.shown()) view.prepare(this.scene, view.isTrue ? this.places : this.scene.places);
+    this.draw();
+  }
+
+  // From the mean of the node's own group or, where that is unknown, from where the estimates ended.
+  miss(node) {
+    return Math.abs(this.scene.frames[this.slider.value][node] - (this.scene.means[node] || 0));
+  }
+
+  draw() {
+    const { scene } = this, round = scene.rounds[this.slider.value], offsets = scene.frames[this.slider.value];
+    const mode = byId("colour").value, ramp = RAMPS[mode], finest = run.resolution / 2;
+    const share = mode === "estimate" ? node => 0.5 + offsets[node] / scene.reach / 2
+      : node => Math.log(this.miss(node) / finest) / Math.log(scene.reach / finest);
+    const colours = run.ids.map((_, node) => (Number.isNaN(offsets[node]) ? null : blend(ramp, share(node))));
+    for (const view of this.shown()) view.draw(scene, colours, round, this.chosen);
+
+    const digits = clamp(2 - Math.floor(Math.log10(scene.reach)), 0, run.decimals);
+    const ends = mode === "estimate" ? [-1, 1].map(side => (scene.centre + side * scene.reach).toFixed(digits))
+      : [brief(finest) + " or less", brief(scene.reach) + " (log scale)"];
+    [byId("scale-low").textContent, byId("scale-high").textContent] = ends;
+    byId("ramp").style.background = `linear-gradient(to right, ${ramp.map(colour => `rgb(${colour})`)})`;
+    byId("moment").textContent = this.slider.ariaValueText = `Round ${round} · ${(round * run.roundSeconds).toFixed(1)} s`;
+    const members = [...run.ids.keys()].filter(node => !scene.excluded.has(run.ids[node]));
+    const [low, high] = extent(members.map(node => offsets[node]));
+    const certified = members.filter(node => scene.certified[node] >= 0 && scene.certified[node] <= round).length;
+    byId("status").textContent = low > high ? "No estimates"
+      : `Estimates from ${exact(scene.centre + low)} to ${exact(scene.centre + high)} · ${certified} of ${members.length} certified`;
+    if (plots.has("error")) Object.assign(plots.get("error"), { cursor: round }).draw();
+  }
+
+  point(event, node) {
+    if (node !== this.chosen) {
+      this.chosen = node;
+      this.draw();
+    }
+    showTip(event, node < 0 ? null : this.describe(node));
+  }
+
+  describe(node) {
+    const { scene } = this, id = run.ids[node], leader = scene.leaders[node];
+    const value = offset => (Number.isNaN(offset) ? "none" : exact(scene.centre + offset));
+    const now = scene.frames[this.slider.value][node];
+    return [
+      "Node " + id,
+      "Reading: " + value(scene.frames[0][node]),
+      "Estimate: " + value(now) + (Number.isNaN(now + scene.means[node]) ? "" : `, off by ${brief(this.miss(node))}`),
+      scene.certified[node] >= 0 && "Certified in round " + scene.certified[node],
+      leader >= 0 && (leader === node ? "Leads its cluster" : "In the cluster of " + run.ids[leader]),
+      scene.excluded.has(id) && "Left out: " + scene.excluded.get(id),
+    ].filter(Boolean);
+  }
+}
+
+if (run.scenes.length) new Player();

@@ -1,0 +1,240 @@
+"""The report's charts as plain data, which the page's script and matplotlib each draw."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from .. import energy
+from ..outcome import HEADLINE_ERROR, Outcome, Outcomes, has_rounds, known_mean, thinned
+from ..runs.epoch import USABLE, Epoch
+from ..runs.run import Run
+from .bearings import bearings_of, wrapped
+from .costs import radio_of
+
+Values = Sequence[float | None]  # None is a break
+
+_MOST_POINTS = 1500
+_MOST_BARS = 500
+_MOST_THREADS = 40
+_UNIT = "reading's unit"
+
+
+@dataclass(frozen=True)
+class Series:
+    """A band, span or bar reaches from `base` to `y`. Threads are faint lines; a rule is a dotted one."""
+
+    label: str  # "" keeps it out of the legend
+    kind: Literal["line", "threads", "rule", "points", "band", "spans", "bars"]
+    colour: Literal["main", "other", "good", "plain"]
+    x: Values
+    y: Values
+    base: Values | None = None
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str  # of its file
+    section: str
+    title: str
+    caption: str
+    x_label: str
+    y_label: str
+    series: list[Series]
+    log_y: bool = False
+    names: list[str] = field(default_factory=list)  # of the nodes at x = 1, 2, ...
+    degrees: bool = False  # both axes are angles
+
+
+def charts_of(run: Run, outcomes: Outcomes, usage: dict[str, energy.Usage]) -> list[Chart]:
+    if not run.epochs:
+        return []
+    original, last = Outcomes.replayed_by(run.site), run.epochs[-1]
+    charts = [
+        *_error(outcomes, original),
+        *_estimates(last),
+        *_over_epochs(outcomes, original),
+        *_links(last),
+        *_bearings(last),
+        *_costs(run, usage),
+    ]
+    return [chart for chart in charts if any(y is not None for series in chart.series for y in series.y)]
+
+
+def _error(own: Outcomes, original: Outcomes | None) -> Iterator[Chart]:
+    curves = [epoch for epoch in own.epochs if epoch.rounds]
+    before = [epoch for epoch in original.epochs[: len(own.epochs)] if epoch.rounds] if original else []
+    if not curves:
+        return
+    errors = [error for epoch in (*curves, *before) for error in epoch.errors]
+    floor = min([HEADLINE_ERROR, *filter(None, errors)]) / 3
+    series = _curve(curves, f"twin: {own.algorithms}" if original else own.algorithms, "main", floor)
+    if original and before:
+        series = _curve(before, f"{original.label}: {original.algorithms}", "other", floor) + series
+    last = max(epoch.rounds[-1] for epoch in (*curves, *before))
+    series.append(Series(f"error of {HEADLINE_ERROR:g}", "rule", "plain", [0, last], [HEADLINE_ERROR] * 2))
+    caption = "The paper's measure: the sum of |estimate - mean| over the sum of (reading - least reading)."
+    if curves[1:]:
+        caption += " A line is the median over the epochs, and its band reaches from the best to the worst."
+    if not all(errors):
+        caption += " An error of zero is drawn at the foot."
+    x_label = f"Round ({own.round_ms / 1000:g} s each)"
+    yield Chart("error", "rounds", "Error, round by round", caption, x_label, "Relative error", series, log_y=True)
+
+
+def _curve(epochs: list[Outcome], label: str, colour: Literal["main", "other"], floor: float) -> list[Series]:
+    rounds = thinned(max(epoch.rounds[-1] for epoch in epochs), 300)
+    logs = [np.interp(rounds, epoch.rounds, np.log(np.maximum(epoch.errors, floor))) for epoch in epochs]
+    least, middle, most = np.exp(np.percentile(logs, [0, 50, 100], axis=0)).tolist()
+    band = [Series("", "band", colour, rounds, most, least)] if epochs[1:] else []
+    return [*band, Series(label, "line", colour, rounds, middle)]
+
+
+def _estimates(epoch: Epoch) -> Iterator[Chart]:
+    group = epoch.main
+    if not has_rounds(group):
+        return
+    # Only the rounds in which the eye can see a change.
+    change = np.nan_to_num(np.abs(group.estimates - group.estimates[-1])).max(axis=1)
+    last = min(len(change) - 1, 2 + 3 * int(np.flatnonzero(change >= change.max() / 100)[-1]) // 2)
+    rounds = thinned(last, 90)
+    columns = _sample(np.argsort(group.readings), _MOST_THREADS)
+    x: list[float | None] = [round_ for _ in columns for round_ in (*rounds, None)]
+    y = [value for column in columns for value in (*_known(group.estimates[rounds, column]), None)]
+    series = [Series("a node's estimate", "threads", "main", x, y)]
+    if (mean := known_mean(group)) is not None:
+        series.append(Series("true mean", "rule", "plain", [0, last], [mean] * 2))
+    which = (
+        "Each node" if len(columns) == len(group.parts) else f"Each of {len(columns)} nodes, picked across the range,"
+    )
+    caption = f"{which} starts from its own reading. Epoch {epoch.number}, as far as round {last}."
+    yield Chart("estimates", "rounds", "Estimates, round by round", caption, "Round", f"Estimate ({_UNIT})", series)
+
+
+def _over_epochs(own: Outcomes, original: Outcomes | None) -> Iterator[Chart]:
+    epochs = own.epochs
+    x, x_label = [epoch.epoch for epoch in epochs], "Epoch"
+    if x != sorted(set(x)):  # the network restarted, and its numbers came again
+        x, x_label = list(range(len(x))), "Epoch, in order of time"
+    elif original and original.epochs[0].epoch:
+        x_label = f"Epoch, from the {original.label} run's epoch {original.epochs[0].epoch}"
+    before, theirs = (original.epochs[: len(x)], original.label) if original else ([], "")
+
+    def spans(label: str, colour: Literal["main", "good"], name: str, relative: bool) -> Series:
+        pairs = [(getattr(epoch, name), epoch.mean if relative else 0) for epoch in epochs]
+        low, high = (
+            [ends[end] - zero if ends and zero is not None else None for ends, zero in pairs] for end in (0, 1)
+        )
+        return Series(label, "spans", colour, x, high, low)
+
+    def both(relative: bool) -> list[Series]:
+        interval = spans("certified interval", "good", "interval", relative)
+        return [interval, spans("estimates, least to greatest", "main", "estimates", relative)]
+
+    series = [Series("true mean", "rule", "plain", x, [epoch.mean for epoch in epochs]), *both(False)]
+    if before:
+        middles = [sum(epoch.estimates) / 2 if epoch.estimates else None for epoch in before]
+        series.insert(0, Series(f"{theirs} estimate", "line", "other", x[: len(before)], middles))
+    caption = "What the largest connected group held when each epoch ended."
+    yield Chart("epochs", "epochs", "The result of each epoch", caption, x_label, f"Mean ({_UNIT})", series)
+    if not epochs[1:]:
+        return
+    if any(epoch.mean is not None for epoch in epochs):
+        series = [Series("true mean", "rule", "plain", [x[0], x[-1]], [0, 0]), *both(True)]
+        caption = "The same, less the true mean. A certificate holds if its bar crosses zero."
+        yield Chart("intervals", "epochs", "Seen close up", caption, x_label, f"Off the mean ({_UNIT})", series)
+    series = [Series("twin" if before else "", "points", "main", x, [epoch.certified_round for epoch in epochs])]
+    if before:
+        series.insert(0, Series(theirs, "points", "other", x[: len(before)], [e.certified_round for e in before]))
+    caption = "Until the last node had its certificate. An epoch with none has no mark."
+    yield Chart("certificates", "epochs", "Time to the certificate", caption, x_label, "Rounds", series)
+
+
+def _links(epoch: Epoch) -> Iterator[Chart]:
+    rows = [(link["ratio_in"], link["rssi_dbm"], link["use"]) for part in epoch.parts for link in part.links.values()]
+    if not rows:
+        return
+    percent, rssi_dbm, use = np.array(rows, dtype=float).T
+    used = use >= USABLE
+    edges = np.linspace(0, 100, 21)
+    x = (edges[:-1] + 2.5).tolist()
+    lower, upper = (np.histogram(values, edges)[0].tolist() for values in (percent[used], percent))
+    series = [Series("in use", "bars", "main", x, lower), Series("only heard", "bars", "plain", x, upper, lower)]
+    caption = (
+        f"The {len(rows):,} entries of the neighbour tables in epoch {epoch.number}, one for each direction of a link. "
+        "Frames lost to collisions count as lost."
+    )
+    yield Chart("links", "links", "Link quality", caption, "Frames delivered (%)", "Links", series)
+
+    shown = _sample(np.flatnonzero(rssi_dbm), _MOST_POINTS)  # 0 stands for an RSSI that is not known
+    kinds: tuple[tuple[str, Literal["main", "plain"], np.ndarray], ...] = (
+        ("only heard", "plain", shown[~used[shown]]),
+        ("in use", "main", shown[used[shown]]),
+    )
+    series = [Series(label, "points", hue, rssi_dbm[at].tolist(), percent[at].tolist()) for label, hue, at in kinds]
+    caption = "Each point is one direction of a link" + (
+        f": {len(shown):,} of them." if len(shown) < len(rows) else "."
+    )
+    yield Chart("signal", "links", "Delivery against signal", caption, "RSSI (dBm)", "Frames delivered (%)", series)
+
+
+def _bearings(epoch: Epoch) -> Iterator[Chart]:
+    found, method = bearings_of(epoch), epoch.main.run.site.settings["bearings"]
+    if method == "coordinates" or not (misses := found.misses_deg).size:
+        return
+    shown = _sample(np.flatnonzero(~np.isnan(found.true_deg)), _MOST_POINTS)
+    true_deg, learned_deg = found.true_deg[shown].round(), wrapped(found.learned_deg[shown]).round()
+    series = [
+        Series("a link", "points", "other", true_deg.tolist(), learned_deg.tolist()),
+        Series("exact", "rule", "plain", [-180, 180], [-180, 180]),
+    ]
+    caption = (
+        f"Learned from {method} in epoch {epoch.number}. Half are within {np.median(misses):.0f}° of the true "
+        f"direction, and nine in ten within {np.percentile(misses, 90):.0f}°."
+    )
+    if method == "landmarks":
+        caption += " Their axes are the nodes' own, so all are turned, or mirrored, together to fit."
+    labels = "True bearing (degrees)", "Learned bearing (degrees)"
+    yield Chart("bearings", "links", "Learned bearings beside the true ones", caption, *labels, series, degrees=True)
+
+
+def _costs(run: Run, usage: dict[str, energy.Usage]) -> Iterator[Chart]:
+    if not usage:
+        return
+    busiest = sorted(usage, key=lambda node: -usage[node].frames)
+    names = [busiest[rank] for rank in _sample(np.arange(len(busiest)), _MOST_BARS)]
+    x, used = list(range(1, len(names) + 1)), [usage[node] for node in names]
+    x_label = "Node, busiest first" if len(names) == len(usage) else f"{len(names)} of the nodes, busiest first"
+
+    def chart(name: str, title: str, caption: str, y_label: str, *series: Series) -> Chart:
+        return Chart(name, "costs", title, caption, x_label, y_label, list(series), names=names)
+
+    caption = "Set-up included, over the epochs that a node saw out."
+    yield chart("frames", "Frames sent", caption, "Frames", Series("", "bars", "main", x, [u.frames for u in used]))
+
+    radio = radio_of(run)
+    caption = (
+        f"Computed from the frames' lengths for {'ESP-NOW' if radio.kind == 'espnow' else 'LoRa'}. The busiest node "
+        f"was on the air for {100 * max(u.duty_cycle for u in usage.values()):.2g}% of the time"
+    ) + (f"; the limit is {100 * radio.duty_cycle:g}%." if radio.duty_cycle else ".")
+    airtimes = Series("", "bars", "main", x, [u.airtime_s for u in used])
+    yield chart("airtime", "Airtime", caption, "On the air (s)", airtimes)
+
+    caption = (
+        f"Not measured: it assumes {energy.assumptions(radio)}. A node listens through all "
+        f"{run.site.settings['rounds']:,} rounds that an epoch allows, however early it is done."
+    )
+    idle = [u.energy_j - u.sending_j for u in used]
+    listening = Series("listening and resting", "bars", "plain", x, idle)
+    sending = Series("added by sending", "bars", "main", x, [u.energy_j for u in used], idle)
+    yield chart("energy", "Estimated energy", caption, "Energy (J)", listening, sending)
+
+
+def _sample(items: np.ndarray, most: int) -> np.ndarray:
+    """Evenly, with the first and the last."""
+    return items[np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)]
+
+
+def _known(values: Iterable[float]) -> list[float | None]:
+    return [None if np.isnan(value) else float(value) for value in values]

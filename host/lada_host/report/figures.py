@@ -1,0 +1,208 @@
+"""The report's figures as SVG and PDF files, for papers. Text stays text, and is never read as mathematics."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib import font_manager, ticker
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
+
+from lada_sim.links import Floats, Indices
+
+from ..errors import InputError
+from ..network import listed
+from ..outcome import Outcomes
+from ..runs.run import Run
+from .charts import Chart, Series, charts_of
+from .costs import usage_by_node
+from .layout import Layout, lay_out
+from .saving import SIGNATURE, check_free, save
+from .scenes import Scene, scene_of
+from .story import origin_of
+
+_COLOURS = {"main": "#2563c9", "other": "#d9730d", "good": "#3aa675", "plain": "#7b8492"}
+_RAMP = LinearSegmentedColormap.from_list("estimates", ["#1e56b8", "#79aee8", "#f1ede4", "#f0a05a", "#c2361f"])
+_COLUMN_IN = (3.5, 2.6)  # of a two-column paper
+_NAMED_NODES = 24
+_NAME_LETTERS = 12
+_FONT = "DejaVu Sans"  # comes with matplotlib
+_STYLE: dict[Any, Any] = {
+    "font.size": 8,
+    "text.parse_math": False,
+    "text.usetex": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "lada",  # the same run gives the same file
+    "pdf.fonttype": 42,  # publishers refuse Type 3
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.titlesize": 9,
+    "figure.constrained_layout.use": True,
+}
+_UNDATED = {"svg": "Date", "pdf": "CreationDate"}
+
+
+def write_figures(run: Run, folder: Path) -> tuple[list[str], list[str]]:
+    """Returns the figures' names, and notes for the user."""
+    if not run.epochs:
+        return [], ["the run has no epoch, so there are no figures"]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"--figures {folder}: cannot be made a folder ({error.strerror})") from None
+    named = run.site.ids if len(run.site.ids) <= _NAMED_NODES else []
+    fonts, unwritable = _fonts_for(named)
+    with matplotlib.rc_context(_STYLE | {"font.family": [*fonts, "sans-serif"]}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|.*does not support .* natively")  # said once, below
+        figures = dict(_figures(run, named))
+        paths = {folder / f"{name}.{kind}": figure for name, figure in figures.items() for kind in _UNDATED}
+        for path in paths:
+            check_free(path)
+        for path, figure in paths.items():
+            kind, content = path.suffix[1:], io.BytesIO()
+            figure.savefig(content, format=kind, metadata={"Creator": SIGNATURE, _UNDATED[kind]: None})
+            save(path, content.getvalue())
+    note = (
+        f"no installed font can write {listed(unwritable)}: the PDF files show boxes, and the SVG files keep the text"
+    )
+    return list(figures), [note] if unwritable else []
+
+
+def _figures(run: Run, named: list[str]) -> Iterator[tuple[str, Figure]]:
+    charts = charts_of(run, Outcomes.of(run), usage_by_node(run))
+    layout, scene, origin = lay_out(run), scene_of(run, len(run.epochs) - 1), origin_of(run)[0].lower()
+    for chart in charts:
+        figure = Figure(_COLUMN_IN)
+        _draw_chart(axes := figure.subplots(), chart, bool(named))
+        axes.set_title(origin, loc="right", fontsize=6, color=_COLOURS["plain"], pad=2)
+        yield chart.name, figure
+
+    figure = Figure((_COLUMN_IN[0], 3.2))
+    dots = _draw_map(axes := figure.subplots(), layout, scene, 0, named)
+    figure.colorbar(dots, label="Reading", shrink=0.7)
+    axes.set_title(f"epoch {scene.epoch}, {origin}", loc="right", fontsize=6, color=_COLOURS["plain"])
+    if layout.source == "positions":
+        axes.set(xlabel="x (positions' unit)", ylabel="y (positions' unit)")
+        axes.set_axis_on()
+    else:
+        figure.supxlabel(f"Laid out by {'learned places' if layout.source == 'learned' else 'links'}", fontsize=7)
+    yield "map", figure
+
+    if error := next((chart for chart in charts if chart.name == "error"), None):
+        yield "overview", _overview(run, layout, scene, error, origin)
+
+
+def _overview(run: Run, layout: Layout, scene: Scene, error: Chart, origin: str) -> Figure:
+    """The map at the start, on the way and at the end, beside the error."""
+    figure = Figure((9, 2.5))
+    *maps, plot = figure.subplots(1, 4, width_ratios=[1, 1, 1, 1.25])
+    main = run.epochs[scene.index].main
+    rounds = 0, main.rounds_to(0.4 * main.error_by_round[0]) if len(main.error_by_round) else None, scene.rounds[-1]
+    for axes, round_ in zip(maps, rounds, strict=True):
+        frame = int(np.searchsorted(scene.rounds, scene.rounds[-1] // 4 if round_ is None else round_))
+        dots = _draw_map(axes, layout, scene, frame, [])
+        axes.set_title(f"Round {scene.rounds[frame]}" if frame else f"{len(layout.xy):,} readings ({origin})")
+    figure.colorbar(dots, ax=maps, label="Estimate", shrink=0.85, pad=0.02, aspect=25)
+    _draw_chart(plot, error, False)
+    return figure
+
+
+def _draw_map(axes: Axes, layout: Layout, scene: Scene, frame: int, named: list[str]) -> PathCollection:
+    xy, size = layout.xy, float(np.clip(2400 / len(layout.xy), 2, 60))
+
+    def join(pairs: Indices, **style: Any) -> None:  # as one path, which keeps the file small
+        ends = np.concatenate([xy[pairs], np.full((len(pairs), 1, 2), np.nan)], axis=1)
+        axes.plot(*ends.reshape(-1, 2).T, zorder=1, **style)
+
+    join(scene.links[scene.links[:, 3] > 0, :2], color="#c5cad3", linewidth=size**0.5 / 14)
+    if (members := np.flatnonzero(scene.leaders >= 0)).size:
+        join(np.c_[members, scene.leaders[members]], color="#8a5cd0", linewidth=size**0.5 / 7)
+        axes.scatter(*xy[np.unique(scene.leaders[members])].T, 2.5 * size, "none", "s", edgecolors="#8a5cd0")
+    values = scene.estimates[frame]
+    reach = float(np.nan_to_num(np.abs(scene.estimates[0] - scene.centre)).max()) or 1.0
+    axes.scatter(*xy[np.isnan(values)].T, size, _COLOURS["plain"], "x", linewidths=0.8)
+    norm = Normalize(scene.centre - reach, scene.centre + reach)
+    dots = axes.scatter(*xy.T, size, values, cmap=_RAMP, norm=norm, edgecolors="#414854", linewidths=size**0.5 / 14)
+    for node, (x, y) in zip(named, xy, strict=False):
+        axes.annotate(_short(node), (x, y), (0, 5), textcoords="offset points", ha="center", fontsize=6)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.set_axis_off()
+    return dots
+
+
+def _draw_chart(axes: Axes, chart: Chart, with_names: bool) -> None:
+    for series in chart.series:
+        _draw_series(axes, series)
+    axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
+    axes.grid(axis="y", linewidth=0.4, color="#e3e6ea")
+    axes.set_axisbelow(True)
+    axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    if chart.log_y:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: _power(value)))
+        axes.yaxis.set_minor_locator(ticker.NullLocator())
+    if chart.degrees:
+        axes.set(xticks=range(-180, 181, 90), yticks=range(-180, 181, 90))
+    if chart.names and with_names:
+        axes.set_xticks(range(1, len(chart.names) + 1), map(_short, chart.names), rotation=90)
+    if any(series.label for series in chart.series):
+        axes.legend(fontsize=7, edgecolor="none")
+
+
+def _draw_series(axes: Axes, series: Series) -> None:
+    x, y, base = (np.array(values, dtype=float) for values in (series.x, series.y, series.base or [0] * len(series.x)))
+    if np.isnan(y).all():
+        return
+    style: dict[str, Any] = {"color": _COLOURS[series.colour], "label": series.label or None}
+    match series.kind:
+        case "line" | "rule":
+            dotted = series.kind == "rule"
+            marker = "_" if len(x) == 1 else ""
+            axes.plot(x, y, ":" if dotted else "-", linewidth=1 if dotted else 1.5, marker=marker, ms=30, **style)
+        case "threads":
+            axes.plot(x, y, linewidth=0.5, alpha=0.6, **style)
+        case "points":
+            axes.plot(x, y, "o", markersize=4 if len(x) < 60 else 1.8, markeredgewidth=0, alpha=0.7, **style)
+        case "band":
+            axes.fill_between(x, base, y, alpha=0.2, linewidth=0, **style)
+        case "spans":
+            width = float(np.clip(120 / len(x), 1, 8)) / (1 if series.colour == "good" else 2)
+            axes.vlines(x, base, y, linewidth=width, **style)
+            axes.plot(x, (base + y) / 2, "s", markersize=width, markeredgewidth=0, color=style["color"])
+        case "bars":
+            axes.bar(x, y - base, _pitch(x) * (0.85 if len(x) < 100 else 1), base, linewidth=0, **style)
+
+
+def _pitch(x: Floats) -> float:
+    return float(x[1] - x[0]) if len(x) > 1 else 1.0
+
+
+def _power(value: float) -> str:
+    exponent = round(np.log10(value))
+    return "10" + str(exponent).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")) if exponent else "1"
+
+
+def _short(node: str) -> str:
+    return node if len(node) <= _NAME_LETTERS else "…" + node[1 - _NAME_LETTERS :]  # long ids differ at the end
+
+
+def _fonts_for(names: list[str]) -> tuple[list[str], list[str]]:
+    """Installed fonts that between them have the names' letters, and the names for which there are none."""
+    fonts, missing = [], {ord(letter) for name in names for letter in name}
+    upright = (font for font in font_manager.fontManager.ttflist if font.style == "normal" and font.weight == 400)
+    for font in sorted(upright, key=lambda font: (font.name != _FONT, font.name)):
+        if fonts and not missing:
+            break
+        if "Last Resort" not in font.name:  # it has a box for every letter
+            has = font_manager.get_font(font.fname).get_charmap().keys()
+            if not fonts or missing & has:
+                fonts.append(font.name)
+                missing -= has
+    return fonts, [name for name in names if missing & set(map(ord, name))]

@@ -1,0 +1,109 @@
+"""The report as one HTML file that needs no network.
+
+Two small scripts draw it, in place of a plotting library that would add megabytes to every report. They
+follow the window's width and theme, and a canvas keeps the map quick at thousands of nodes.
+"""
+
+import base64
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from numpy.typing import ArrayLike
+
+from ..energy import Usage
+from ..outcome import Outcomes, comparison, decimals, median
+from ..runs.epoch import USABLE
+from ..runs.run import Run
+from . import story
+from .charts import charts_of
+from .costs import usage_by_node
+from .layout import lay_out
+from .saving import SIGNATURE, save
+from .scenes import Scene, scenes_of
+
+_WEAKEST_LINKS = 5
+
+
+def write_page(run: Run, path: Path, name: str, events: Sequence[tuple[float, str]] = ()) -> None:
+    """`name` is what the page calls the run. `events` are the collector's, with their Unix times."""
+    site, outcomes, usage = run.site, Outcomes.of(run), usage_by_node(run)
+    layout, scenes, charts = lay_out(run), scenes_of(run), charts_of(run, outcomes, usage)
+    original = Outcomes.replayed_by(site)
+    data = {
+        "ids": site.ids,
+        "xy": _packed(layout.xy - layout.xy.min(axis=0), "<f4"),
+        "toScale": layout.source == "positions",
+        "decimals": decimals(site),
+        "resolution": site.resolution,
+        "roundSeconds": site.round_ms / 1000,
+        "scenes": [_scene(scene, outcomes, layout.source) for scene in scenes],
+        "charts": [asdict(chart) for chart in charts],
+        "nodes": _node_rows(run, usage),
+    }
+    environment = Environment(loader=PackageLoader(__package__, "assets"), autoescape=True, undefined=StrictUndefined)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    page = environment.get_template("page.html").render(
+        signature=SIGNATURE,
+        name=name,
+        origin=story.origin_of(run),
+        verdict=story.verdict_of(run, outcomes),
+        figures=story.key_figures(run, outcomes, usage, run.summary()["diameter"]) if run.epochs else [],
+        incidents=story.incidents(run, events),
+        setup=story.setup_of(run, outcomes),
+        original=original,
+        comparison=comparison(outcomes, original) if original else [],
+        epochs=len(run.epochs),
+        layout=layout,
+        scenes=scenes,
+        charts=charts,
+        weakest=_weakest_links(scenes[-1], site.ids) if scenes else [],
+        data=data,
+    )
+    save(path, page.encode(errors="replace"))
+
+
+def _scene(scene: Scene, outcomes: Outcomes, source: str) -> dict[str, Any]:
+    bearings, outcome = scene.bearings, outcomes.epochs[scene.index]
+    # Where the nodes have positions and have also learned places, a second map shows those.
+    beside = source == "positions" and 2 * np.isnan(bearings.places[:, 0]).sum() < len(bearings.places)
+    pointers = np.c_[bearings.node, bearings.neighbour, bearings.learned_deg.round() % 360]
+    return {
+        "epoch": scene.epoch,
+        "rounds": scene.rounds,
+        "centre": scene.centre,
+        "offsets": _packed(scene.estimates - scene.centre, "<f4"),  # which keeps their last digits
+        "means": _packed(scene.means - scene.centre, "<f4"),
+        "certified": _packed(scene.certified, "<i4"),
+        "leaders": _packed(scene.leaders, "<i4"),
+        "links": _packed(scene.links, "<u2"),
+        "bearings": _packed(pointers if source != "links" else [], "<u2"),
+        "places": _packed(bearings.places if beside else [], "<f4"),
+        "excluded": list(scene.excluded.items()),
+        "error": {"x": outcome.rounds, "y": outcome.errors},
+    }
+
+
+def _node_rows(run: Run, usage: dict[str, Usage]) -> list[list[Any]]:
+    """In the order of the table's columns. Readings, estimates and links are the last epoch's."""
+    seen: dict[str, list[float | None]] = {}
+    for group in reversed(run.epochs[-1].groups if run.epochs else []):
+        estimates = group.final_estimates()
+        for node, part, reading in zip(group.ids, group.parts, group.readings.tolist(), strict=True):
+            used = [link["ratio_in"] for link in part.links.values() if link["use"] >= USABLE]
+            seen[node] = [None if np.isnan(reading) else reading, estimates.get(node), len(used), median(used)]
+    costs = {node: [u.frames, round(u.airtime_s, 3), round(u.energy_j, 2)] for node, u in usage.items()}
+    return [[node, *seen.get(node, [None] * 4), *costs.get(node, [None] * 3)] for node in run.site.ids]
+
+
+def _weakest_links(scene: Scene, ids: list[str]) -> list[tuple[str, str, int]]:
+    used = scene.links[scene.links[:, 3] > 0]
+    weakest = used[np.argsort(used[:, 2], kind="stable")[:_WEAKEST_LINKS]].tolist()
+    return [(ids[one], ids[other], percent) for one, other, percent, _ in weakest if percent < 100]
+
+
+def _packed(values: ArrayLike, dtype: str) -> str:
+    return base64.b64encode(np.asarray(values).astype(dtype).tobytes()).decode()
