@@ -35,15 +35,18 @@ _NORTH = const(3)
 _FORMING_STAGES = const(4)
 _SMOOTHING = const(2)  # the stage after the last election
 
-_PLACE = ">ii"
-_PLACE_BYTES = const(8)
-_RACES = ">biHHiHH"  # the stage; then for each of its two roles the best bid, its bidder, and the cost to it
-_RACES_BYTES = const(17)
+_RACES = ">bhHHhHH"  # the stage; then for each of its two roles the best bid, its bidder, and the cost to it
+_RACES_BYTES = const(13)
+# A position is one small integer, which takes no heap: 15 bits for each axis, from this origin. 0 is none.
+_ORIGIN = const(0x4000)
+_AXIS_BITS = const(15)
+_AXIS_MASK = const(0x7FFF)
+_POSITION_BYTES = const(4)
 
-_HOP = const(64)  # the cost of a perfect link of the usual length
+_HOP = const(32)  # the cost of a perfect link of the usual length
 _LONGEST = const(4)  # times the usual length: RSSI that says more is not believed
-_MOST_COST = const(0xFFFF)
-_NAMED_BID = const(1 << 24)
+_MOST_COST = const(_ORIGIN - 1)
+_NAMED_BID = const(0x7FFF)
 _MARGIN_ONE_IN = const(6)  # of the cost between a pair of landmarks
 _PULL = const(3)  # of the neighbours' centre on a position, against 1 of the node's own costs
 
@@ -54,7 +57,7 @@ class Method(Bearings):
         self._named = survey.settings.fields.integers("landmarks", 4)
         self._landmarks = [0] * 4  # addresses by role; 0 until an election has been heard
         self._costs = [0] * 4
-        self._position: tuple[int, ...] = ()
+        self._position = 0
         self._stage: int | None = None
         self._races: list[tuple[int, int, int]] = []  # as in `_RACES`
         self._contested = False  # a neighbour has been heard in this stage
@@ -68,16 +71,16 @@ class Method(Bearings):
     def advertise(self) -> bytes:
         self._keep_up()
         self._smooth()
-        advert = struct.pack(_RACES, self._stage, *(self._races[0] + self._races[1])) if self._races else b""
-        return advert + struct.pack(_PLACE, *self._position) if self._position else advert
+        races = struct.pack(_RACES, self._stage, *(self._races[0] + self._races[1])) if self._races else b""
+        return self._position.to_bytes(_POSITION_BYTES, "big") + races
 
     def hear(self, link: Link, advert: bytes, rssi_dbm: int) -> None:
-        if len(advert) in (_PLACE_BYTES, _RACES_BYTES + _PLACE_BYTES):
-            link.bearing = advert[-_PLACE_BYTES:]
+        if len(advert) >= _POSITION_BYTES:
+            link.bearing = int.from_bytes(advert[:_POSITION_BYTES], "big")
         self._keep_up()
-        if len(advert) < _RACES_BYTES:
+        if len(advert) != _POSITION_BYTES + _RACES_BYTES:
             return
-        heard = struct.unpack_from(_RACES, advert)
+        heard = struct.unpack_from(_RACES, advert, _POSITION_BYTES)
         if heard[0] != self._stage or link.quality() < WEAKEST:
             return
         self._contested = True
@@ -99,15 +102,16 @@ class Method(Bearings):
     def offset(self, link: Link) -> "tuple[int, int]":
         if not (link.bearing and self._position):
             return 0, 0
-        x, y = _position_of(link)
-        return x - self._position[0], y - self._position[1]
+        (x, y), (own_x, own_y) = _axes(link.bearing), _axes(self._position)
+        return x - own_x, y - own_y
 
     def place(self) -> "tuple[int, int, str] | None":
         if not self._position:
             return None
         address = self.survey.settings.address
         roles = "+".join([role for role, landmark in zip(_ROLES, self._landmarks) if landmark == address])
-        return 1000 * self._position[0] // _HOP, 1000 * self._position[1] // _HOP, roles or "virtual"
+        x, y = _axes(self._position)
+        return 1000 * x // _HOP, 1000 * y // _HOP, roles or "virtual"
 
     def _keep_up(self) -> None:
         """Move on to the stage that the survey has reached."""
@@ -154,7 +158,7 @@ class Method(Bearings):
         for link in self.survey.neighbours.links.values():
             if link.bearing:
                 share = link.quality() ** 2 // PERFECT
-                link_x, link_y = _position_of(link)
+                link_x, link_y = _axes(link.bearing)
                 x, y, weight = x + share * link_x, y + share * link_y, weight + share
         if all(self._landmarks):
             costs, share = self._costs, 1 + weight // _PULL
@@ -162,9 +166,9 @@ class Method(Bearings):
             y += share * (costs[_SOUTH] - costs[_NORTH])
             weight += share
         if weight:
-            self._position = (x // weight, y // weight)
+            self._position = (_ORIGIN + x // weight) << _AXIS_BITS | (_ORIGIN + y // weight)
 
 
-def _position_of(link: Link) -> "tuple[int, ...]":
-    assert isinstance(link.bearing, bytes)
-    return struct.unpack(_PLACE, link.bearing)
+def _axes(position: object) -> "tuple[int, int]":
+    assert isinstance(position, int)
+    return (position >> _AXIS_BITS & _AXIS_MASK) - _ORIGIN, (position & _AXIS_MASK) - _ORIGIN

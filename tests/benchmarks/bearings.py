@@ -1,0 +1,65 @@
+"""Rounds to an error of 1e-3 with learned bearings against true ones, and what the learning costs.
+
+    python tests/benchmarks/bearings.py DATA
+
+Everything is the firmware in the emulator: `lada-plus`, 4 dB shadowing, the first epoch after boot.
+"""
+
+import math
+import statistics
+import sys
+
+from layouts import data_folder, geometric_mean, measured, modelled
+
+from lada_host.experiment import simulate
+from lada_host.network import load_network
+
+METHODS = ("coordinates", "landmarks", "sectors")
+TARGETS = {"landmarks": 1.3, "sectors": 2.5}  # times the rounds of coordinates
+BARE_TRACE_TARGET = 0.5  # times the rounds of push-sum
+ERROR = 1e-3
+
+
+def measure(network, **options):
+    """Medians over the seeds: rounds to the error, then set-up rounds, frames a node, and rounds of each survey."""
+    rows = []
+    for seed in range(5 if len(network.ids) <= 100 else 1):
+        # The tolerance only ends the run, once the error is well under the one measured.
+        run = simulate(network, shadowing=4.0, seed=seed, tolerance=0.002, **options)
+        summary, main = run.summary(), run.epochs[0].main
+        rounds = main.rounds_to(ERROR) if len(main.parts) >= 0.95 * len(network.ids) else None
+        frames = summary["setup_frames"] / summary["nodes"]
+        rows.append((rounds or math.inf, summary["setup_rounds"], frames, run.site.settings["survey_rounds"]))
+    if missed := sum(row[0] == math.inf for row in rows):
+        print(f"{missed} of {len(rows)} runs did not get there: {len(network.ids)} nodes, {options}", file=sys.stderr)
+    return [statistics.median(column) for column in zip(*rows, strict=True)]
+
+
+def main():
+    data = data_folder(__doc__)
+    ratios = {method: [] for method in TARGETS}
+    print(f"| Layout | {' | '.join(METHODS)} | Set-up rounds | Set-up frames a node | Survey rounds |")
+    print("|---" * 7 + "|")
+    for name, network in (modelled(data) | measured(data)).items():
+        rounds, *costs = zip(*(measure(network, bearings=method) for method in METHODS), strict=True)
+        cells = [f"{count:.0f}" for count in rounds] + [" / ".join(f"{each:.0f}" for each in cost) for cost in costs]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+        for method in TARGETS:
+            ratios[method].append(rounds[METHODS.index(method)] / rounds[0])
+
+    print()
+    met = []
+    for method, target in TARGETS.items():
+        ratio = geometric_mean(ratios[method])
+        met.append(0 < ratio <= target)
+        print(f"{method}: {ratio:.2f} times the rounds of coordinates (at most {target})")
+
+    bare = load_network(data / "grenoble-m3" / "links-48h-no-positions.k7.gz")
+    own, push_sum = measure(bare)[0], measure(bare, algorithm="push-sum")[0]
+    met.append(own < BARE_TRACE_TARGET * push_sum)
+    print(f"a bare link trace: {own:.0f} rounds against push-sum's {push_sum:.0f} (under {BARE_TRACE_TARGET} times)")
+    return 0 if all(met) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
