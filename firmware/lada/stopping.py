@@ -43,7 +43,6 @@ class Stopping:
         self._transport = transport
         self._tolerance_steps = tolerance_steps
         self.own_readings = readings  # a cluster head adds its leaves'
-        self._has_neighbours = bool(transport.channels)
         self.final = False
         self._enter((_NUMBER_MASK - address) << 16 | 1)
 
@@ -82,7 +81,7 @@ class Stopping:
         transport = self._transport
         if self.final or self._closed:
             return
-        if self._has_neighbours and not transport.channels:  # refused by all: its own reading is not the mean
+        if link_costs and not transport.channels:  # cut off from its neighbours: its own reading is not the mean
             return
         is_root = _NUMBER_MASK - (self._wave >> 16) == self._address
         if not is_root and not self._parent:
