@@ -1,8 +1,9 @@
 """Airtime and estimated energy: one model, for the report and for planning.
 
-A node is sending, listening or resting. Each state draws an assumed current; none was measured on a board.
-The figures are round numbers for a bare ESP32 module at full transmit power. A development board's
-regulator, USB bridge and LED add to them, as do a sensor and a link to a Wi-Fi router.
+A node is sending, listening or resting; hardware.md gives the sum. No current was measured on a board.
+The ESP32's are the upper figures in Espressif's ESP-WROOM-32 manual. For LoRa, the processor with its own radio
+off is added to the transceiver: 11 mA (SX1276) or 5 mA (SX1262) listening, and an assumed 90 or 120 mA sending.
+A development board's regulator, USB bridge and LED add to all of them, as do a sensor and a link to a router.
 """
 
 from dataclasses import dataclass
@@ -11,9 +12,9 @@ from typing import Any
 from .boards.hardware import Radio, airtime_ms
 
 SUPPLY_V = 3.3
-SENDING_MA = {"espnow": 240.0, "sx1276": 130.0, "sx1262": 160.0}  # with LoRa, the processor's 40 mA is included
-LISTENING_MA = {"espnow": 100.0, "sx1276": 51.0, "sx1262": 45.0}
-RESTING_MA = {"radio": 40.0, "light": 0.8}  # by the board's `sleep`: the radio off; the processor stopped too
+SENDING_MA = {"espnow": 260.0, "sx1276": 110.0, "sx1262": 140.0}
+LISTENING_MA = {"espnow": 90.0, "sx1276": 31.0, "sx1262": 25.0}
+RESTING_MA = {"radio": 20.0, "light": 0.8}  # by the board's `sleep`: the radio off; the processor stopped too
 
 # As in the firmware's `board/rest.py`, which cannot be imported without a board's modules.
 _START_S = 0.3

@@ -26,6 +26,7 @@ from .runs.store import load_run
 from .simulation import expected_links
 
 _SURVEY = -1_000_000  # a round before any of an epoch's
+_UNPROVEN_PERCENT = 5
 _KEPT = ("slot_ms", "slots", "forming_rounds", "survey_rounds", "announce_rounds", "rest_rounds", "max_neighbours")
 
 
@@ -98,15 +99,22 @@ def _links(epoch: Epoch, nodes: int) -> LinkTable:
     """Each direction as its receiver counted it or, if that node's records are lost, as it told the sender."""
     recorded = {part.life.address for part in epoch.parts if part.start}
     alive = {life.address for life in _alive(epoch)}
+    entries = {  # a table may still hold a neighbour's earlier life; the one in use comes last, and so counts
+        (part.life.address, life.address): link
+        for part in epoch.parts
+        for life, link in sorted(part.links.items(), key=lambda entry: entry[1]["use"])
+        if life.address in alive and 1 <= life.address <= nodes
+    }
     found: dict[tuple[int, int], tuple[int, int]] = {}
-    for part in epoch.parts:
-        own = part.life.address
-        # A table may still hold a neighbour's earlier life. The one in use comes last, and so counts.
-        for life, link in sorted(part.links.items(), key=lambda entry: entry[1]["use"]):
-            if life.address in alive and 1 <= life.address <= nodes:
-                found[life.address, own] = link["ratio_in"], link["rssi_dbm"]
-                if life.address not in recorded:
-                    found[own, life.address] = link["ratio_out"], link["rssi_dbm"]
+    for (own, other), link in entries.items():
+        percent = link["ratio_in"]
+        if link["use"] < USABLE:
+            # One frame heard of one counted is 100%. What the sender was told allows for such luck.
+            told = entries.get((other, own), {"ratio_out": 0})["ratio_out"]
+            percent = min(percent, max(told, _UNPROVEN_PERCENT))
+        found[other, own] = percent, link["rssi_dbm"]
+        if other not in recorded:
+            found[own, other] = link["ratio_out"], link["rssi_dbm"]
     rows = np.array([(*ends, *figures) for ends, figures in found.items()], dtype=np.intp).reshape(-1, 4)
     sender, receiver, percent, rssi_dbm = rows.T
     known_dbm = np.where(rssi_dbm == UNKNOWN_RSSI, np.nan, rssi_dbm)
@@ -133,8 +141,8 @@ def _deaths(epochs: list[Epoch]) -> list[Fault]:
     addresses = [{life.address for life in _alive(epoch)} for epoch in epochs]
     deaths: list[Fault] = []
     for index, epoch in enumerate(epochs):
-        for group, part in ((group, part) for group in epoch.groups for part in group.parts):
-            if group.survived(part) or last_seen[part.life] > index:
+        for part in (part for group in epoch.groups for part in group.parts if not group.survived(part)):
+            if last_seen[part.life] > index:
                 continue
             node, address = part.life.address - 1, part.life.address
             last_round = max([*part.rounds[::3], part.certified["round"] if part.certified else 0])

@@ -55,6 +55,7 @@ def charts_of(run: Run, outcomes: Outcomes, usage: dict[str, energy.Usage]) -> l
         *_error(outcomes, original),
         *_estimates(last),
         *_over_epochs(outcomes, original),
+        *_certified(last),
         *_links(last),
         *_bearings(last),
         *_costs(run, usage),
@@ -112,6 +113,15 @@ def _estimates(epoch: Epoch) -> Iterator[Chart]:
     yield Chart("estimates", "rounds", "Estimates, round by round", caption, "Round", f"Estimate ({_UNIT})", series)
 
 
+def _certified(epoch: Epoch) -> Iterator[Chart]:
+    rounds = np.array([part.certified["round"] for part in epoch.main.parts if part.certified])
+    if rounds.size:
+        x = sorted({0, *(rounds - 1).clip(0).tolist(), *rounds.tolist(), int(rounds.max()) + 1})
+        series = [Series("", "line", "good", x, np.searchsorted(np.sort(rounds), x, side="right").tolist())]
+        caption = f"A node with a certificate knows an interval that holds the mean. Epoch {epoch.number}."
+        yield Chart("certified", "epochs", "Nodes with a certificate", caption, "Round", "Nodes", series)
+
+
 def _over_epochs(own: Outcomes, original: Outcomes | None) -> Iterator[Chart]:
     epochs = own.epochs
     x, x_label = [epoch.epoch for epoch in epochs], "Epoch"
@@ -163,7 +173,7 @@ def _links(epoch: Epoch) -> Iterator[Chart]:
     series = [Series("in use", "bars", "main", x, lower), Series("only heard", "bars", "plain", x, upper, lower)]
     caption = (
         f"The {len(rows):,} entries of the neighbour tables in epoch {epoch.number}, one for each direction of a link. "
-        "Frames lost to collisions count as lost."
+        "Collisions count as losses. A link that is only heard may owe a high figure to a frame or two."
     )
     yield Chart("links", "links", "Link quality", caption, "Frames delivered (%)", "Links", series)
 
@@ -221,8 +231,10 @@ def _costs(run: Run, usage: dict[str, energy.Usage]) -> Iterator[Chart]:
     airtimes = Series("", "bars", "main", x, [u.airtime_s for u in used])
     yield chart("airtime", "Airtime", caption, "On the air (s)", airtimes)
 
+    share = sum(u.sending_j for u in usage.values()) / sum(u.energy_j for u in usage.values())
     caption = (
-        f"Not measured: it assumes {energy.assumptions(radio)}. A node listens through all "
+        f"Not measured: it assumes {energy.assumptions(radio)}. Sending adds {100 * share:.2g}%. "
+        "A node listens through all "
         f"{run.site.settings['rounds']:,} rounds that an epoch allows, however early it is done."
     )
     idle = [u.energy_j - u.sending_j for u in used]

@@ -13,10 +13,10 @@ from ..runs.summary import counters, excluded, marks
 from .costs import radio_of
 
 _MOST_LINES = 12  # of one kind of incident
+_USUAL_LATE = 0.02  # of the frames sent: a node that sets its clock forward skips a slot
 _DROPPED = {
     "bad": "dropped as corrupt, or sealed with another key",
     "foreign": "dropped as another network's, or another version's",
-    "late": "not sent, because a node woke too late for its slot",
 }
 
 
@@ -76,7 +76,7 @@ def key_figures(run: Run, outcomes: Outcomes, usage: dict[str, Usage], diameter:
         if (rounds := outcomes.median(field)) is not None:
             found.append((f"{rounds:g}", "rounds", f"{duration(rounds * outcomes.round_ms / 1000)} to {what}{typical}"))
     if usage:
-        found.append((f"{median(u.frames for u in usage.values()):,.0f}", "frames", "sent by the median node in all"))
+        found.append((f"{median(u.frames for u in usage.values()):,.0f}", "frames", "sent by the median node"))
         found.append((f"{median(u.mean_ma for u in usage.values()):.0f}", "mA", "its mean current, estimated"))
     return found
 
@@ -87,7 +87,6 @@ def incidents(run: Run, events: Sequence[tuple[float, str]]) -> dict[str, list[s
     for epoch in run.epochs:
         for mark in marks(epoch):
             warnings[mark].append(epoch.number)
-    totals = counters(run).values()
     lives = Counter(map(run.name, run.lives))
     said: dict[str, dict[str, None]] = defaultdict(dict)
     for life, text in run.messages:
@@ -98,11 +97,7 @@ def incidents(run: Run, events: Sequence[tuple[float, str]]) -> dict[str, list[s
         "Epochs to treat with care": [f"{_upper(_epochs(numbers))}: {mark}." for mark, numbers in warnings.items()],
         "Reboots": [f"Node {node} restarted {_times(n - 1)}." for node, n in lives.most_common() if n > 1],
         "Gaps in the recording": _gaps(run),
-        "Frames": [
-            f"{count(total, 'frame')} {why}."
-            for name, why in _DROPPED.items()
-            if (total := sum(node[name] for node in totals))
-        ],
+        "Frames": _frames(run),
         "What the nodes said": [f"{_nodes(list(nodes))}: {text}" for text, nodes in said.items()],
         "The collector's log": [f"{_clock(time_s)}: {text}" for time_s, text in events],
         "Notes": list(run.site.notes),
@@ -204,6 +199,14 @@ def _gaps(run: Run) -> list[str]:
         for node, sizes in sorted(lost.items(), key=lambda entry: -sum(entry[1]))
     ]
     return [f"{count(run.unreadable, 'record')} could not be read."] * bool(run.unreadable) + lines
+
+
+def _frames(run: Run) -> list[str]:
+    totals = {name: sum(node[name] for node in counters(run).values()) for name in ("sent", "late", *_DROPPED)}
+    lines = [f"{count(totals[name], 'frame')} {why}." for name, why in _DROPPED.items() if totals[name]]
+    if totals["late"] > _USUAL_LATE * totals["sent"]:
+        lines.append(f"Nodes were too late for {count(totals['late'], 'slot')}, and sent {totals['sent']:,} frames.")
+    return lines
 
 
 def _capped(lines: list[str]) -> list[str]:

@@ -48,7 +48,7 @@ class Plot {
     const side = bars ? (bars.x[1] - bars.x[0] || 2) / 2 : marks || left === right ? Math.max(0.5, (right - left) / 50) : 0;
     let [low, high] = extent(series.flatMap(one => [...one.y, ...(one.base ?? [])]));
     if (chart.log_y) return [[left - side, right + side], [Math.log10(low) - 0.1, Math.log10(high) + 0.2]];
-    const fromZero = bars || series.every(one => one.kind === "points");
+    const fromZero = bars || low === 0 || series.every(one => one.kind === "points");
     if (fromZero) low = 0;
     const room = (high - low) * 0.06 || run.resolution;
     return [[left - side, right + side], [fromZero ? 0 : low - room, high + room]];
