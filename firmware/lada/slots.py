@@ -33,6 +33,14 @@ class Slots:
     def any(self) -> int:
         return self._random(self._count)
 
+    def wait_for(self, handle: int, whole_round: int) -> int:
+        """The share of a round from this node's slot to a neighbour's; half if its slot is not known."""
+        for claims in (self._claims, self._old_claims):
+            slots = [slot for slot in claims if claims[slot] == handle]
+            if slots:
+                return whole_round * ((max(slots) - self.own - 1) % self._count + 1) // self._count
+        return whole_round // 2
+
     def hear(self, handle: int, frame: bytes, at: int) -> None:
         slot = frame[at]
         if slot >= self._count:

@@ -20,6 +20,7 @@ from .options import Protocol
 USABLE_RATIO = 0.25  # both ways, for a link to count in the plan
 _AUDIBLE_RATIO = 0.05
 _DEFAULT_NEIGHBOURS = 32
+_MOST_HOPS = 32  # that set-up waits for. A flood that stops short costs a little speed, and never the mean
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,8 @@ def plan_schedule(
     report_pages = 1 + min(degree, neighbours) // 20
     table_pages = math.ceil(min(degree, neighbours) / page_neighbours(protocol.algorithm))
     forming, survey = learning_rounds(protocol.bearings or "coordinates", hops)
-    forming += 16 + 4 * report_pages + (degree > neighbours) * 12 + hops // 2
-    survey += 6 + 2 * report_pages + min(hops, 32) + organising_rounds(protocol.algorithm, hops, degree)
+    forming += 16 + 4 * report_pages + (degree > neighbours) * 12 + min(hops, _MOST_HOPS) // 2
+    survey += 6 + 2 * report_pages + min(hops, _MOST_HOPS) + organising_rounds(protocol.algorithm, hops, degree)
     return Schedule(
         slots=protocol.slots or _slots(near, degree),
         forming_rounds=(math.ceil(forming / ratio) if protocol.forming_rounds is None else protocol.forming_rounds),
