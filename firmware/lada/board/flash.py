@@ -52,9 +52,12 @@ class Log:
         self._every_ms = every_s * 1000
         self._notes = notes
         self._pause = system.Timer()
+        self._boot_line = ""  # begins every file, so that each says which network its records are of
         self.outbox = Outbox(_BLOCK_BYTES)
 
     def put(self, line: str, kind: str) -> None:
+        if kind == "boot":
+            self._boot_line = line + "\n"
         if kind in _LOGGED:
             self.outbox.put(line, kind)
 
@@ -65,7 +68,7 @@ class Log:
 
     def flush(self) -> None:
         while self.outbox.lines:
-            text = self.outbox.take(self._file_bytes)
+            text = self.outbox.take(self._file_bytes - len(self._boot_line))
             try:
                 self._append(text)
             except OSError as error:
@@ -79,6 +82,8 @@ class Log:
         numbers = sorted([int(stem) for stem in stems if len(stem) == 8 and stem.isdigit()])
         if not numbers or os.stat(_path(numbers[-1]))[6] + len(text) > self._file_bytes:
             numbers.append(numbers[-1] + 1 if numbers else 0)
+            if self._boot_line not in text:
+                text = self._boot_line + text
         while len(numbers) > self._most_files:
             os.remove(_path(numbers.pop(0)))
         try:

@@ -87,9 +87,6 @@ class Loop:
                 return
             self._silent_rounds = 0
             frame, start_ms, rssi_dbm = arrival
-            if ticks_between(node.clock.origin_ms, start_ms) > node.clock.round_ms:
-                radio.lost += 1  # it waited out a stall, and the clock would take its stamp for a jump back
-                continue
             heard = node.journal.heard
             node.receive(frame, start_ms, rssi_dbm)
             self._take_result()

@@ -60,6 +60,7 @@ class Board:
 
 def main() -> None:
     """Runs until Ctrl-C, which it passes on so that the REPL comes up."""
+    system.limit_garbage()
     loop = _start()
     watchdog = system.Watchdog(loop.board.options.watchdog)
     try:

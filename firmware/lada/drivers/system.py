@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _WATCHDOG_MS = const(8000)  # an RP2040 allows 8388
 _RELAXED_WATCHDOG_MS = const(3_600_000)
 _BLINK_MS = const(125)
+_GARBAGE_BYTES = const(8192)
 _THREAD_STACK_BYTES = const(16_384)  # an ESP32's default leaves room for only a few nested calls
 
 
@@ -53,6 +54,11 @@ def hardware_id() -> str:
 
 def version() -> str:
     return ".".join([str(part) for part in sys.implementation.version[:3]])
+
+
+def limit_garbage() -> None:
+    """Amid more garbage, lasting objects scatter and fragment the heap."""
+    gc.threshold(_GARBAGE_BYTES)
 
 
 def free_bytes() -> int:

@@ -15,7 +15,7 @@ def trim_ragged_ends(run: Run) -> None:
         leave_out(-1, "the recording ended during it")
     if len(epochs) > 1 and not all(part.start for part in epochs[0].parts):
         leave_out(0, "the recording began during it")
-    while len(epochs) > 1 and _members(epochs[0]) < _members(epochs[1]):
+    while len(epochs) > 1 and _members(epochs[0]) < max(map(_members, epochs[1:3])):
         leave_out(0, "nodes were still joining")
     run.epochs = epochs
 

@@ -39,6 +39,8 @@ class Group:
         """Of the readings that went in, a node's that died later included. None unless all are known."""
         if np.isnan(self.readings).all() or not all(part.start for part in self.parts):
             return None
+        if any(part.certified and part.certified["readings"] > len(self.parts) for part in self.parts):
+            return None  # the nodes averaged with others, of which nothing was recorded
         return float(np.nanmean(self.readings))
 
     @cached_property
@@ -138,7 +140,30 @@ def mutual_links(parts: list[Part], use: int) -> csr_array:
 def groups_of(run: Run, by_life: dict[Life, Part]) -> list[Group]:
     """Of the parts with one epoch number."""
     parts = [by_life[life] for life in sorted(by_life)]
-    return [Group(run, [parts[index] for index in group]) for group in graph.groups(mutual_links(parts, IN_TABLE))]
+    links = mutual_links(parts, IN_TABLE) + _shared_certificates(parts)
+    return [Group(run, [parts[index] for index in group]) for group in graph.groups(links)]
+
+
+def _shared_certificates(parts: list[Part]) -> csr_array:
+    """A flash log has no link records. A node known only from one belongs with those that hold its certificate."""
+    holders: dict[tuple[object, ...], list[int]] = defaultdict(list)
+    repeats = Counter[object]()  # a restarted network with the same readings gets the same certificate again
+    for number, part in enumerate(parts):
+        if part.certified:
+            bounds = tuple(part.certified[name] for name in ("low", "high", "readings"))
+            repeats[part.life.address, bounds] += 1
+            holders[bounds, repeats[part.life.address, bounds]].append(number)
+    pairs = [
+        (number, other)
+        for group in holders.values()
+        for number in group
+        if not parts[number].links and (parts[number].certified or {})["readings"] > 1
+        for other in (group[0], group[-1])
+        if other != number
+    ]
+    one, another = np.array(pairs, dtype=int).reshape(-1, 2).T
+    links = csr_array((np.ones(len(one)), (one, another)), shape=(len(parts),) * 2)
+    return csr_array(links.maximum(links.T))
 
 
 def find_epochs(run: Run) -> list[Epoch]:
