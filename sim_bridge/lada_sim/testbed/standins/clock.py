@@ -8,6 +8,9 @@ from . import world
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import TypeVar
+
+    Ready = TypeVar("Ready")
 
 SCHEDULER_TICK_US = 10_000
 
@@ -16,7 +19,7 @@ _MASK = _PERIOD - 1
 _HALF = _PERIOD // 2
 _RATE = 1 + world.SETUP["drift_ppm"] / 1e6
 _POWER_ON_US = world.SETUP["power_on_us"]
-_FIRST_US = (_PERIOD - world.SETUP["wrap_after_ms"]) * 1000
+_FIRST_US: int = (_PERIOD - world.SETUP["wrap_after_ms"]) * 1000
 
 
 def count_us(air_us: int) -> int:
@@ -28,7 +31,7 @@ def uptime_us() -> int:
     return count_us(world.now_us()) - _FIRST_US
 
 
-def wait_until(is_ready: "Callable[[], object]", timeout_ms: int) -> object:
+def wait_until(is_ready: "Callable[[], Ready]", timeout_ms: int) -> "Ready":
     """Block as the ESP32 port does: look again only once a scheduler tick, and so wake up late."""
     end_us = uptime_us() + timeout_ms * 1000
     while not (ready := is_ready()) and (timeout_ms < 0 or uptime_us() < end_us):

@@ -4,6 +4,10 @@ import random
 
 from . import clock, network, wire, world
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 MAX_DATA_LEN = 250
 
 _BROADCAST = b"\xff" * wire.MAC_BYTES
@@ -17,7 +21,11 @@ def _error(name: str) -> OSError:
 
 
 class ESPNow:
-    _only = None
+    _only: "ESPNow | None" = None
+    _config: "dict[str, int]"
+    _queue: "list[tuple[bytes, int, int]] | None"
+    _peers: "set[bytes]"
+    _irecv: "list[Any]"
 
     def __new__(cls) -> "ESPNow":
         if not cls._only:
@@ -44,7 +52,7 @@ class ESPNow:
         if any(key not in self._config for key in values):
             raise TypeError("extra keyword arguments given")
         self._config.update(values)
-        return name and self._config[name]
+        return self._config[name] if name else None
 
     def add_peer(self, mac: bytes) -> None:
         self._take_in()
@@ -52,7 +60,7 @@ class ESPNow:
             raise _error("EXIST")
         self._peers.add(bytes(mac))
 
-    def send(self, *arguments: object) -> bool:
+    def send(self, *arguments: "Any") -> bool:
         mac, message = (None, arguments[0]) if len(arguments) == 1 else arguments[:2]
         message = bytes(message.encode() if isinstance(message, str) else message)
         self._take_in()
@@ -75,13 +83,13 @@ class ESPNow:
     def any(self) -> bool:
         return bool(self._take_in())
 
-    def recvinto(self, into: list, timeout_ms: "int | None" = None) -> int:
+    def recvinto(self, into: "list[Any]", timeout_ms: "int | None" = None) -> int:
         buffer = into[1]
         if len(buffer) != MAX_DATA_LEN and id(buffer) not in self._shortened:
             raise ValueError("invalid buffer length")
         if not clock.wait_until(self._take_in, self._config["timeout_ms"] if timeout_ms is None else timeout_ms):
             return 0
-        data, rssi_dbm, arrival_ms = self._queue.pop(0)
+        data, rssi_dbm, arrival_ms = self._take_in().pop(0)
         mac, payload = data[: wire.MAC_BYTES], data[wire.MAC_BYTES :]
         self._free_bytes += len(payload) + _OVERHEAD_BYTES
         # Only the newest frame can be caught half written. Every read after that is out of step.
@@ -96,10 +104,10 @@ class ESPNow:
             into[2], into[3] = rssi_dbm, arrival_ms
         return len(payload)
 
-    def irecv(self, timeout_ms: "int | None" = None) -> "list | tuple":
+    def irecv(self, timeout_ms: "int | None" = None) -> "list[Any] | tuple[None, None]":
         return self._irecv if self.recvinto(self._irecv, timeout_ms) else (None, None)
 
-    def recv(self, timeout_ms: "int | None" = None) -> "list | tuple":
+    def recv(self, timeout_ms: "int | None" = None) -> "list[Any] | tuple[None, None]":
         return [bytes(part) for part in self._irecv] if self.recvinto(self._irecv, timeout_ms) else (None, None)
 
     def stats(self) -> "tuple[int, ...]":
@@ -107,7 +115,7 @@ class ESPNow:
             self._take_in()
         return self._sent, self._sent, 0, self._received, self._dropped
 
-    def _take_in(self) -> list:
+    def _take_in(self) -> "list[tuple[bytes, int, int]]":
         """Do what the Wi-Fi task would have done since the last call, and give the queue."""
         if self._queue is None:
             raise _error("NOT_INIT")

@@ -8,7 +8,7 @@ _CAUSES = {"power": PWRON_RESET, "hard": HARD_RESET, "watchdog": WDT_RESET, "sof
 _PINS = 49
 _ADC_RANGES_V = (0.95, 1.25, 1.75, 2.45)  # by attenuation, from the ESP32 quick reference
 
-_levels = {}
+_levels: "dict[int, tuple[bool, int]]" = {}  # by pin: whether it is driven, and its level
 
 
 def unique_id() -> bytes:
@@ -70,7 +70,7 @@ class WDT:
 class RTC:
     """Only remembers a date. TLS goes by the PC's own."""
 
-    _moment = (2000, 1, 1, 5, 0, 0, 0, 0)
+    _moment: "tuple[int, ...]" = (2000, 1, 1, 5, 0, 0, 0, 0)
 
     def datetime(self, moment: "tuple[int, ...] | None" = None) -> "tuple[int, ...] | None":
         if moment is None:
@@ -123,7 +123,7 @@ class ADC:
         self._most_v = _ADC_RANGES_V[attenuation]
 
     def read(self) -> int:
-        return min(max(round(world.SETUP["reading"] / self._most_v * 4095), 0), 4095)
+        return min(max(round(float(world.SETUP["reading"]) / self._most_v * 4095), 0), 4095)
 
     def read_u16(self) -> int:
         return self.read() * 65535 // 4095

@@ -4,6 +4,10 @@ import random
 
 from . import world
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 STA_IF, AP_IF = 0, 1
 STAT_IDLE, STAT_CONNECTING, STAT_GOT_IP = 1000, 1001, 1010
 STAT_NO_AP_FOUND, STAT_WRONG_PASSWORD = 201, 202
@@ -18,8 +22,11 @@ class WLAN:
     IF_STA, IF_AP = STA_IF, AP_IF
     PM_NONE, PM_PERFORMANCE, PM_POWERSAVE = range(3)
 
-    _interfaces = {}  # noqa: RUF012
-    _radio = {"channel": 1, "pm": PM_PERFORMANCE, "txpower": 20, "reconnects": -1, "mac": world.MAC}  # noqa: RUF012
+    _active: bool
+    _status: int
+    _attempt: "tuple[int, int] | None"  # when it ends, and how
+    _interfaces: "dict[int, WLAN]" = {}  # noqa: RUF012
+    _radio: "dict[str, Any]" = dict(channel=1, pm=PM_PERFORMANCE, txpower=20, reconnects=-1, mac=world.MAC)  # noqa: C408, RUF012
 
     def __new__(cls, interface: int = STA_IF) -> "WLAN":
         if interface not in cls._interfaces:
@@ -37,7 +44,7 @@ class WLAN:
                 self._status, self._attempt = STAT_IDLE, None
         return self._active
 
-    def config(self, name: "str | None" = None, **values: object) -> object:
+    def config(self, name: "str | None" = None, **values: "Any") -> object:
         joined = self.isconnected()
         if any(key not in WLAN._radio for key in ([name] if name else values)):
             raise ValueError("unknown config param")

@@ -9,15 +9,20 @@ import vfs
 
 from . import clock, espnow, machine, network, system, thermometers, wire, world
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
-def boot(main_globals: dict) -> None:
+
+def boot(main_globals: "dict[str, object]") -> None:
     random.seed(int.from_bytes(os.urandom(4), "little"))
     _mount(world.SETUP["folder"])
     sys.path[:] = ["", "/lib"]
-    sys.modules.update(system.MODULES)
-    sys.modules.update(thermometers.MODULES)
-    sys.modules.update(time=clock.module, machine=machine, network=network, espnow=espnow)
-    builtins.print = system.uart_print
+    modules: dict[str, Any] = sys.modules
+    modules.update(system.MODULES)
+    modules.update(thermometers.MODULES)
+    modules.update(time=clock.module, machine=machine, network=network, espnow=espnow)
+    builtins.print = system.uart_print  # type: ignore[assignment]
     world.tell(wire.STARTED)
     # A soft reset from the raw REPL skips main.py.
     for script in ("boot.py",) if world.SETUP["raw_repl"] else ("boot.py", "main.py"):

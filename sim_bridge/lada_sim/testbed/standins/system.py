@@ -12,6 +12,7 @@ from . import clock, network, world
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
 _UART_BYTE_US = 87  # at 115200 baud
 _UART_FIFO_BYTES = 128
@@ -26,7 +27,7 @@ class _Uart(io.IOBase):
         self.buffer = self
         self._empty_us = 0
 
-    def write(self, data: "str | bytes") -> int:
+    def write(self, data: "Any") -> int:
         now_us = world.now_us()
         self._empty_us = max(self._empty_us, now_us) + len(data) * _UART_BYTE_US
         sys.stdout.write(data)
@@ -41,7 +42,7 @@ class _Poll:
         self._poll = poll = select.poll()
         self.register, self.unregister, self.modify = poll.register, poll.unregister, poll.modify
 
-    def poll(self, timeout_ms: "int | None" = -1) -> list:
+    def poll(self, timeout_ms: "int | None" = -1) -> "list[tuple[int, int]]":
         return clock.wait_until(lambda: self._poll.poll(0), -1 if timeout_ms is None else timeout_ms)
 
     def ipoll(self, timeout_ms: "int | None" = -1, flags: int = 0) -> object:
@@ -55,7 +56,7 @@ def _collect() -> None:
     world.wait_us(end_us - world.now_us())
 
 
-def _online(function: "Callable", code: int) -> "Callable":
+def _online(function: "Callable[..., object]", code: int) -> "Callable[..., object]":
     def call(*arguments: object) -> object:
         if not network.WLAN(network.STA_IF).isconnected():
             raise OSError(code)
@@ -68,7 +69,7 @@ _uart = _Uart()
 _print = print
 
 
-def uart_print(*values: object, sep: str = " ", end: str = "\n", file: object = None) -> None:
+def uart_print(*values: object, sep: str = " ", end: str = "\n", file: "Any" = None) -> None:
     if file is None or file is _uart:
         _uart.write(sep.join([str(value) for value in values]) + end)
     else:

@@ -12,7 +12,7 @@ class OneWireError(Exception):
 
 class DS18X20:
     def __init__(self, bus: object) -> None:
-        self._ready_us = None
+        self._ready_us: int | None = None
         self._celsius = _POWER_ON_CELSIUS
 
     def scan(self) -> "list[bytearray]":

@@ -6,7 +6,7 @@ import time
 
 from . import wire
 
-SETUP = json.loads(os.getenv(wire.SETUP_VARIABLE))
+SETUP = json.loads(os.getenv(wire.SETUP_VARIABLE, ""))
 SPEED = SETUP["speed"]
 MAC = bytes.fromhex(SETUP["hardware_id"])
 
