@@ -56,8 +56,8 @@ def compare(
     from ..studies.compare import compare
     from ..studies.workers import local_runner
 
-    if not 0 < error < 1:
-        raise InputError(f"--error must be between 0 and 1, not {error}")
+    if not 1e-12 <= error < 1:
+        raise InputError(f"--error must be at least 1e-12 and under 1, not {error}")
     names = [name.strip() for names in algorithm or () for name in names.split(",")]
     faults = {"kill ": kill, "reboot ": reboot, "": fault}
     options: dict[str, Any] = {

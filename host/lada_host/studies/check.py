@@ -50,6 +50,10 @@ def check(
         findings += _radio_findings(radio, protocol.slot_ms, schedule.slots, MAX_FRAME_BYTES)
     else:
         spots, schedule, expected, findings = _check_on_links(experiment, radio, emulate)
+    if spots and not network.measured and experiment.conditions.radio == "disk":
+        notes.append("links are taken as perfect within the range; --links or --radio log-distance shows weak ones")
+    if network.changes:
+        notes.append("the links change over time: the weak spots are those at the start")
     if network.readings is None and expected.rounds is not None:
         notes.append("no readings given: the rounds are for readings that rise from 20 to 30 across the site")
     round_s = schedule.slots * protocol.slot_ms / 1000
@@ -64,7 +68,7 @@ def check(
         "schedule": asdict(schedule) | {"slot_ms": protocol.slot_ms, "rest_rounds": protocol.rest_rounds},
         "expected": {
             "basis": expected.basis,
-            "tolerance": protocol.tolerance_steps * protocol.resolution,
+            "tolerance": round(protocol.tolerance_steps * protocol.resolution, 15),
             "rounds": expected.rounds,
             "seconds": expected.rounds and expected.rounds * round_s,
             "rounds_by_seed": expected.rounds_by_seed,
@@ -106,6 +110,9 @@ def _check_on_links(
             expected = cured
     findings += _setup_findings(schedule, short, spots["neighbours"]["most"], harm)
     findings += _rounds_findings(expected, schedule.rounds, "max_rounds" if protocol.rounds is None else "rounds")
+    if expected.basis == "modelled" and spots["weak_links"]:
+        text = "on weak links the certificate can take many times the modelled rounds. Try --emulate"
+        findings.append(Finding("warning", "rounds", text))
     findings += [
         Finding("warning", "network", f"the emulator left out {listed(nodes)}: {why}")
         for why, nodes in by_reason(lost(expected)).items()
@@ -152,7 +159,7 @@ def _rounds_findings(expected: Forecast, allowed: int, key: str) -> list[Finding
     if expected.basis == "unknown":
         return [Finding("warning", "rounds", f"the rounds are not checked: {expected.note}. Try --emulate")]
     if expected.rounds is None:
-        return [Finding("problem", "rounds", f"no certificate even with rounds to spare: {expected.note}")]
+        return [Finding("problem", "rounds", f"no certificate ({expected.basis}): {expected.note}")]
     if allowed >= _LEAST_MARGIN * expected.rounds:
         return []
     text = f"{key} is {allowed:,}, and the certificate takes {expected.rounds:,} rounds ({expected.basis})"

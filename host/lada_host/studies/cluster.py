@@ -3,6 +3,7 @@
 import itertools
 import logging
 import sys
+import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
@@ -21,17 +22,22 @@ _TASKS_PER_THREAD = 2  # so that none waits for the network
 @contextmanager
 def cluster_runner(address: str) -> Iterator[Runner]:
     try:
+        import dask.config
         import distributed
     except ImportError:
         raise RunError("--scheduler needs dask.distributed: install lada with its `cluster` extra") from None
-    if not address.strip():  # dask would start a cluster of its own
-        raise InputError("--scheduler: write an address, such as tcp://HOST:8786")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # what matters is reported below, once
+    try:
+        distributed.comm.addressing.get_address_host_port(address)
+    except (ValueError, NotImplementedError):
+        raise InputError(f"--scheduler {address}: write an address such as tcp://HOST:8786") from None
+    for handler in logging.getLogger("distributed").handlers:  # what matters is reported below, once
+        handler.setLevel(logging.CRITICAL)
+    dask.config.set({"distributed.comm.timeouts.connect": f"{_CONNECT_S}s"})
     connect: Any = distributed.Client
     try:
         client = connect(address, timeout=_CONNECT_S, set_as_default=False)
-    except (ValueError, TypeError) as error:
-        raise InputError(f"--scheduler {address}: {error}; write an address such as tcp://HOST:8786") from None
+    except (ValueError, TypeError) as error:  # such as tls:// with no certificate configured
+        raise InputError(f"--scheduler {address}: {error}") from None
     except (OSError, RuntimeError):
         raise RunError(f"--scheduler {address}: no dask scheduler answered in {_CONNECT_S} s") from None
     try:
@@ -45,10 +51,16 @@ def cluster_runner(address: str) -> Iterator[Runner]:
 def _run(client: Any, address: str, tasks: Iterable[Task]) -> Iterator[tuple[str, Outcome]]:
     executor, waiting = client.get_executor(pure=False), iter(tasks)
     running: dict[Future[Outcome], str] = {}
-    if not client.nthreads():
-        print(f"note: the scheduler at {address} has no workers yet; waiting for some", file=sys.stderr)
+    threads, recount_s = 1, 0.0
     while True:
-        room = _TASKS_PER_THREAD * max(1, sum(client.nthreads().values())) - len(running)
+        if client.status != "running":
+            raise _lost(address)
+        if time.monotonic() >= recount_s:
+            before, threads = threads, sum(client.nthreads().values())
+            recount_s = time.monotonic() + _RECOUNT_S
+            if before and not threads:
+                print(f"note: the scheduler at {address} has no workers; waiting for some", file=sys.stderr)
+        room = _TASKS_PER_THREAD * max(1, threads) - len(running)
         for task in itertools.islice(waiting, max(0, room)):
             running[executor.submit(partial(outcome_of, task))] = task.key  # wrapped, or dask would look inside
         if not running:

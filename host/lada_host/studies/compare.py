@@ -1,5 +1,6 @@
 """`lada compare`: the firmware's algorithms on one network, one seed and one set of readings."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -30,8 +31,11 @@ def compare(
     Fresh forwarding lets mass cross several hops in a round, so its rounds are not the paper's. An algorithm that
     turns out to use it is run a second time, in lockstep like the rest.
     """
-    experiment = replace(experiment, conditions=experiment.conditions.model_copy(update={"epochs": 1}))
-    parse_specs(experiment.conditions.faults, 1)
+    faults = experiment.conditions.faults
+    later = [fault for fault in faults if parse_specs([fault], sys.maxsize)[0].start.epoch]
+    first_epoch = {"epochs": 1, "faults": tuple(fault for fault in faults if fault not in later)}
+    experiment = replace(experiment, conditions=experiment.conditions.model_copy(update=first_epoch))
+    notes = [f"only epoch 0 is compared, so the fault {fault!r} is left out" for fault in later]
     names = list(dict.fromkeys(algorithms or algorithm_names()))
     found: list[tuple[str, Outcome]] = []
 
@@ -56,12 +60,17 @@ def compare(
         "seed": experiment.conditions.seed,
         "emulated": rows,
         "modelled": _references(experiment, error) if references else [],
-        "notes": sorted({note for _, outcome in found for note in outcome.notes}),
+        "notes": notes + sorted({note for _, outcome in found for note in outcome.notes}),
     }
 
 
 def _row(name: str, outcome: Outcome, error: float) -> dict[str, Any]:
-    row: dict[str, Any] = {"algorithm": name, "forwarding": None, "status": outcome.status, "reason": outcome.reason}
+    row: dict[str, Any] = {
+        "algorithm": name,
+        "forwarding": None,
+        "status": outcome.status,
+        "reason": outcome.reason.removeprefix(f"{name}: "),
+    }
     row |= dict.fromkeys((*STAGES, "final_error", "averaged")) | {"excluded": {}}
     if outcome.status != "done":
         return row

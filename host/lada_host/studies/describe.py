@@ -55,7 +55,7 @@ def comparison(found: dict[str, Any]) -> str:
         starts = [index for index in range(len(body[0])) if body[0].startswith("rounds", index)]
         head = ""
         for start, title in zip(starts, _COLUMNS.values(), strict=True):
-            head = head.ljust(start) + title.format(error=found["error"])
+            head = f"{head} ".ljust(start) + title.format(error=found["error"])
         lines += ["", head, *body]
     if found["modelled"]:
         table = [["References (modelled)", "rounds", "frames", ""]]
@@ -157,7 +157,7 @@ def _time(found: dict[str, Any]) -> dict[str, list[str]]:
     expected, schedule = found["expected"], found["schedule"]
     seeds = len(expected["rounds_by_seed"])
     basis = expected["basis"] + (f", the worst of {seeds} seeds" if seeds > 1 else "")
-    rounds = f"no figure: {expected['note']}"
+    rounds = "unknown" if expected["basis"] == "unknown" else f"no certificate ({basis})"
     if expected["rounds"] is not None:
         rounds = (
             f"{expected['rounds']:,} ({_duration(expected['seconds'])}) to a certificate "

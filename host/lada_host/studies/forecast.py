@@ -48,23 +48,19 @@ def forecast(experiment: Experiment, links: LinkTable, planned: Schedule, emulat
 
 
 def _emulated(experiment: Experiment, seeds: int) -> Forecast:
-    runs = []
+    runs, note = [], ""
     for seed in range(experiment.conditions.seed, experiment.conditions.seed + seeds):
         outcome = outcome_of(Task("", experiment.with_options(seed=seed), 1e-3))
         if outcome.status != "done":
             raise (InputError if outcome.status == "refused" else RunError)(outcome.reason)
         runs.append(outcome.epochs[0])
         if not runs[-1]["to_certificate"]:
+            note = f"with seed {seed} and {experiment.protocol.max_rounds:,} rounds, " + "; ".join(runs[-1]["marks"])
             break
     rounds = [run["to_certificate"] and run["to_certificate"]["rounds"] for run in runs]
-    return Forecast(
-        "emulated",
-        None if None in rounds else max(rounds),
-        rounds,
-        "; ".join(runs[-1]["marks"]) if None in rounds else "",
-        {node: why for run in runs for node, why in run["excluded"].items()},
-        max(run["frame_bytes"] for run in runs),
-    )
+    excluded = {node: why for run in runs for node, why in run["excluded"].items()}
+    frame_bytes = max(run["frame_bytes"] for run in runs)
+    return Forecast("emulated", None if note else max(rounds), rounds, note, excluded, frame_bytes)
 
 
 def _modelled(experiment: Experiment, links: LinkTable) -> Forecast:

@@ -1,0 +1,46 @@
+import pytest
+
+from lada_host import InputError, load_experiment
+from lada_host.studies.compare import compare
+from lada_host.studies.describe import comparison
+from support import summary_of
+
+
+def compared(here, source, algorithms, max_rounds=None, **options):
+    experiment = load_experiment(source, **options)
+    return compare(experiment, algorithms, 1e-3, {"max_rounds": max_rounds}, here, lambda *_: None)
+
+
+def test_fresh_forwarding_and_lockstep_are_apart_and_each_is_the_run_that_sim_makes():
+    found = summary_of("compare", "grid:3", "--algorithm", "push-sum,lada-plus", "--loss", 0.1, "--seed", 2)
+    rows = {(row["algorithm"], row["forwarding"]): row for row in found["emulated"]}
+
+    assert rows.keys() == {("lada-plus", "fresh"), ("lada-plus", "lockstep"), ("push-sum", "lockstep")}
+    for (algorithm, forwarding), row in rows.items():
+        run = load_experiment("grid:3", algorithm=algorithm, lockstep=forwarding == "lockstep", loss=0.1, seed=2).run()
+        assert row["to_error"]["rounds"] == run.epochs[0].main.rounds_to(1e-3)
+    references = {row["method"]: row["rounds"] for row in found["modelled"]}
+    assert references.keys() == {"gossip", "best-constant", "heavy-ball", "spanning-tree"}
+    assert references["spanning-tree"] == 4  # two hops to the middle, and two back
+    titles = [line.split("  ")[0] for line in comparison(found).splitlines() if "ed)" in line]
+    assert titles == ["Fresh forwarding (emulated)", "Lockstep (emulated)", "References (modelled)"]
+
+
+def test_an_algorithm_with_no_result_is_listed_with_the_reason(here):
+    found = compared(here, "random:8", ["grid", "metropolis"], max_rounds=2)
+    rows = {row["algorithm"]: row for row in found["emulated"]}
+
+    assert (rows["grid"]["status"], rows["metropolis"]["status"]) == ("refused", "unconverged")
+    assert rows["grid"]["to_error"] is rows["metropolis"]["to_error"] is None
+    assert "needs a full grid" in comparison(found)
+    assert "after 2 rounds" in comparison(found)
+
+
+def test_what_no_algorithm_can_run_is_bad_input(here):
+    with pytest.raises(InputError, match="no node '99'"):
+        compared(here, "grid:2", ["lada", "push-sum"], faults=["kill 99@0:1"])
+
+
+def test_a_misspelt_algorithm_is_bad_input(here):
+    with pytest.raises(InputError, match="did you mean metropolis"):
+        compared(here, "grid:2", ["lada", "metropolos"])
