@@ -13,11 +13,11 @@ from .errors import InputError
 from .network import Network, listed
 from .options import Protocol
 
-_PAGE_NEIGHBOURS = {"lada": 3, "lada-u": 3, "c-lada": 5}  # mirror images and spare links take room
+_PAGE_NEIGHBOURS = {"lada": 3, "lada-u": 3, "c-lada": 4}  # mirror images and spare links take room
 _LINEAR_ROUNDS = {"lada-plus": (40, 16), "grid": (150, 30), "central": (100, 60)}  # and more for each hop across
 _SLOWNESS = {"c-lada": 1.5, "lada-u": 2.0}  # against `lada`, on awkward layouts
 _EARSHOT = 1.5  # times the range: a real radio often carries that far
-_MAX_NEIGHBOURS = 4096
+_MOST_ROOM = 128  # neighbours: a board's memory sets the limit
 
 
 def page_neighbours(algorithm: str) -> int:
@@ -43,8 +43,23 @@ def averaging_rounds(algorithm: str, hops: int) -> float:
 
 def add_algorithm_settings(nodes: list[dict[str, Any]], network: Network, protocol: Protocol) -> None:
     """Check that the layout suits the algorithm, and add what each node must be told."""
-    if protocol.algorithm not in ("grid", "central"):
-        return
+    if protocol.algorithm in ("grid", "central"):
+        _add_cells(nodes, network, protocol)
+    if protocol.algorithm in ("grid", "central", "c-lada") and not protocol.max_neighbours:
+        _make_room(nodes, network)
+
+
+def _make_room(nodes: list[dict[str, Any]], network: Network) -> None:
+    """A full neighbour table keeps whichever nodes a hash prefers, so a node might not know of the head beside it."""
+    placed = np.flatnonzero(network.placed)
+    if network.range and placed.size:
+        xyz = network.xyz[placed]
+        in_earshot = KDTree(xyz).query_ball_point(xyz, _EARSHOT * network.range, return_length=True)
+        for index, count in zip(placed, in_earshot.tolist(), strict=True):
+            nodes[index]["max_neighbours"] = max(nodes[index]["max_neighbours"], min(count, _MOST_ROOM))
+
+
+def _add_cells(nodes: list[dict[str, Any]], network: Network, protocol: Protocol) -> None:
     if unplaced := [network.ids[index] for index in np.flatnonzero(~network.placed)]:
         raise InputError(f"{protocol.algorithm} needs every node's position, and there is none for {listed(unplaced)}")
     if protocol.algorithm == "grid":
@@ -57,11 +72,6 @@ def add_algorithm_settings(nodes: list[dict[str, Any]], network: Network, protoc
     across = int(cells.max()) + 1
     for settings, cell in zip(nodes, cells.tolist(), strict=True):
         settings |= {"cell": cell, "cells_across": across}
-    if network.range and not protocol.max_neighbours:
-        # A full neighbour table keeps whichever nodes a hash prefers, and these algorithms need certain ones.
-        in_earshot = KDTree(network.xyz).query_ball_point(network.xyz, _EARSHOT * network.range, return_length=True)
-        for settings, count in zip(nodes, in_earshot.tolist(), strict=True):
-            settings["max_neighbours"] = min(max(settings["max_neighbours"], count), _MAX_NEIGHBOURS)
 
 
 def _grid_cells(network: Network) -> Indices:

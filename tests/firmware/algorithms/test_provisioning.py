@@ -64,11 +64,12 @@ def test_central_needs_a_range():
         provision(Network(square.ids, square.xyz, measured=links.disk(square.xyz, 1)), "central")
 
 
-def test_a_crowded_node_has_room_for_its_head_unless_the_user_says_otherwise():
+@pytest.mark.parametrize("algorithm", ["central", "c-lada"])
+def test_a_crowded_node_has_room_for_its_head_unless_the_user_says_otherwise(algorithm):
     crowd = Network.grid(7, 9)
 
-    assert {node["max_neighbours"] for node in provision(crowd, "central")} == {49}
-    assert {node["max_neighbours"] for node in provision(crowd, "central", max_neighbours=8)} == {8}
+    assert {node["max_neighbours"] for node in provision(crowd, algorithm)} == {49}
+    assert {node["max_neighbours"] for node in provision(crowd, algorithm, max_neighbours=8)} == {8}
 
 
 def test_a_board_refuses_a_cell_outside_its_grid():
