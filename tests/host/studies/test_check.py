@@ -9,6 +9,7 @@ from lada_host import Network, load_experiment, load_network
 from lada_host.cli import app
 from lada_host.deployment import load_deployment
 from lada_host.deployment.create import create_deployment
+from lada_host.energy import LISTENING_MA
 from lada_host.studies.check import check
 from lada_host.studies.describe import checked
 from lada_host.studies.weak_spots import weak_spots
@@ -119,9 +120,9 @@ def test_rest_and_capacity_lengthen_battery_life(site):
     awake = check_file(site(), 2400, emulate=False)["battery"]
     asleep = site(protocol={"rest_rounds": 15_000}, board={"sleep": "light"})
 
-    assert awake["days"] == pytest.approx(1, rel=0.01)  # 100 mA
+    assert awake["days"] == pytest.approx(100 / LISTENING_MA["espnow"], rel=0.01)
     assert check_file(asleep, 2400, emulate=False)["battery"]["days"] > 10
-    assert check_file(edit(asleep, max_rounds=2), 2400, emulate=False)["battery"]["days"] < 1
+    assert check_file(edit(asleep, max_rounds=2), 2400, emulate=False)["battery"]["days"] < 1.01 * awake["days"]
 
 
 def test_the_model_is_near_the_emulator_and_takes_over_for_a_large_network():
