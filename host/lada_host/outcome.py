@@ -1,5 +1,6 @@
 """An epoch in a few numbers: what the report charts, and what a twin keeps of the run that it replays."""
 
+import math
 import statistics
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
@@ -7,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .runs.epoch import Epoch, Group
+from .runs.epoch import IN_TABLE, Epoch, Group
 from .runs.run import Run, Site
 
 HEADLINE_ERROR = 1e-3
@@ -91,8 +92,16 @@ class Outcomes:
         """For the original of a twin."""
         return "original" if self.origin == "emulated" else "measured"
 
-    def median(self, field: str) -> float | None:
-        return median(getattr(epoch, field) for epoch in self.epochs)
+    def median_rounds(self) -> dict[str, float | None]:
+        """By goal. An epoch that never got there counts as infinite; None if the trace cannot tell."""
+
+        def middle(rounds: list[int | None]) -> float | None:
+            return statistics.median_low(math.inf if each is None else each for each in rounds) if rounds else None
+
+        return {
+            f"an error under {HEADLINE_ERROR:g}": middle([epoch.error_round for epoch in self.epochs if epoch.rounds]),
+            "the certificate": middle([epoch.certified_round if epoch.is_certified else None for epoch in self.epochs]),
+        }
 
 
 def comparison(twin: Outcomes, original: Outcomes) -> list[tuple[str, str, str]]:
@@ -102,17 +111,17 @@ def comparison(twin: Outcomes, original: Outcomes) -> list[tuple[str, str, str]]
     def column(run: Outcomes) -> dict[str, str]:
         run = Outcomes(run.name, run.origin, run.round_ms, run.epochs[:shared])
 
-        def rounds(field: str, otherwise: str) -> str:
-            found = run.median(field)
-            return otherwise if found is None else f"{found:g} ({duration(found * run.round_ms / 1000)})"
+        def time(rounds: float | None) -> str:
+            if rounds is None or rounds == math.inf:
+                return "not reached" if rounds else "unknown"
+            return f"{rounds:,} ({duration(rounds * run.round_ms / 1000)})"
 
-        frames, has_curve = run.median("frames"), any(epoch.rounds for epoch in run.epochs)
+        frames = median(epoch.frames for epoch in run.epochs)
         return {
             "Algorithm": run.algorithms,
-            "Nodes in the mean": f"{run.median('nodes') or 0:g}",
+            "Nodes in the mean": f"{median(epoch.nodes for epoch in run.epochs) or 0:g}",
             "Epochs certified": f"{sum(epoch.is_certified for epoch in run.epochs)} of {shared}",
-            f"Rounds to an error under {HEADLINE_ERROR:g}": rounds("error_round", "never" if has_curve else "unknown"),
-            "Rounds to the certificate": rounds("certified_round", "never"),
+            **{f"Rounds to {goal}": time(rounds) for goal, rounds in run.median_rounds().items()},
             "Frames a node, averaging": "unknown" if frames is None else f"{frames:,.0f}",
         }
 
@@ -121,9 +130,13 @@ def comparison(twin: Outcomes, original: Outcomes) -> list[tuple[str, str, str]]
 
 
 def known_mean(group: Group) -> float | None:
-    """The true mean, unless the nodes counted readings that the trace lacks, as when only some boards are recorded."""
-    counted = max((part.certified["readings"] for part in group.parts if part.certified), default=0)
-    return group.true_mean if counted <= np.count_nonzero(~np.isnan(group.readings)) else None
+    """The true mean, unless the nodes averaged readings that the trace lacks, as when only some boards are recorded."""
+    if counts := [part.certified["readings"] for part in group.parts if part.certified]:
+        whole = max(counts) <= np.count_nonzero(~np.isnan(group.readings))
+    else:
+        partners = {life for part in group.parts for life, link in part.links.items() if link["use"] >= IN_TABLE}
+        whole = group.run.site.origin == "emulated" or partners <= {part.life for part in group.parts}
+    return group.true_mean if whole else None
 
 
 def has_rounds(group: Group) -> bool:

@@ -27,6 +27,7 @@ from .simulation import expected_links
 
 _SURVEY = -1_000_000  # a round before any of an epoch's
 _UNPROVEN_PERCENT = 5
+_SURELY_USED_PERCENT = 25
 _KEPT = ("slot_ms", "slots", "forming_rounds", "survey_rounds", "announce_rounds", "rest_rounds", "max_neighbours")
 
 
@@ -112,6 +113,8 @@ def _links(epoch: Epoch, nodes: int) -> LinkTable:
             # One frame heard of one counted is 100%. What the sender was told allows for such luck.
             told = entries.get((other, own), {"ratio_out": 0})["ratio_out"]
             percent = min(percent, max(told, _UNPROVEN_PERCENT))
+            if min(percent, link["ratio_out"]) >= _SURELY_USED_PERCENT:
+                continue  # the figures are old: had a single beacon come in this survey, the link would be in use
         found[other, own] = percent, link["rssi_dbm"]
         if other not in recorded:
             found[own, other] = link["ratio_out"], link["rssi_dbm"]

@@ -70,22 +70,29 @@ def _error(own: Outcomes, original: Outcomes | None) -> Iterator[Chart]:
         return
     errors = [error for epoch in (*curves, *before) for error in epoch.errors]
     floor = min([HEADLINE_ERROR, *filter(None, errors)]) / 3
-    series = _curve(curves, f"twin: {own.algorithms}" if original else own.algorithms, "main", floor)
+    longest = last = max(epoch.rounds[-1] for epoch in (*curves, *before))
+    finished = [[epoch.rounds[-1] for epoch in side if epoch.is_certified] for side in (curves, before) if side]
+    if all(finished):  # an epoch that stalled runs on for many times as long, and would squeeze the others flat
+        last = min(last, 2 * max(map(max, finished)))
+    series = _curve(curves, f"twin: {own.algorithms}" if original else own.algorithms, "main", floor, last)
     if original and before:
-        series = _curve(before, f"{original.label}: {original.algorithms}", "other", floor) + series
-    last = max(epoch.rounds[-1] for epoch in (*curves, *before))
+        series = _curve(before, f"{original.label}: {original.algorithms}", "other", floor, last) + series
     series.append(Series(f"error of {HEADLINE_ERROR:g}", "rule", "plain", [0, last], [HEADLINE_ERROR] * 2))
     caption = "The paper's measure: the sum of |estimate - mean| over the sum of (reading - least reading)."
     if curves[1:]:
         caption += " A line is the median over the epochs, and its band reaches from the best to the worst."
+    if last < longest:
+        caption += f" Epochs with no certificate ran on, as far as round {longest:,}."
     if not all(errors):
         caption += " An error of zero is drawn at the foot."
     x_label = f"Round ({own.round_ms / 1000:g} s each)"
     yield Chart("error", "rounds", "Error, round by round", caption, x_label, "Relative error", series, log_y=True)
 
 
-def _curve(epochs: list[Outcome], label: str, colour: Literal["main", "other"], floor: float) -> list[Series]:
-    rounds = thinned(max(epoch.rounds[-1] for epoch in epochs), 300)
+def _curve(
+    epochs: list[Outcome], label: str, colour: Literal["main", "other"], floor: float, last: int
+) -> list[Series]:
+    rounds = thinned(min(last, max(epoch.rounds[-1] for epoch in epochs)), 300)
     logs = [np.interp(rounds, epoch.rounds, np.log(np.maximum(epoch.errors, floor))) for epoch in epochs]
     least, middle, most = np.exp(np.percentile(logs, [0, 50, 100], axis=0)).tolist()
     band = [Series("", "band", colour, rounds, most, least)] if epochs[1:] else []
@@ -132,7 +139,7 @@ def _over_epochs(own: Outcomes, original: Outcomes | None) -> Iterator[Chart]:
     before, theirs = (original.epochs[: len(x)], original.label) if original else ([], "")
 
     def spans(label: str, colour: Literal["main", "good"], name: str, relative: bool) -> Series:
-        pairs = [(getattr(epoch, name), epoch.mean if relative else 0) for epoch in epochs]
+        pairs = [(getattr(epoch, name), (epoch.interval and epoch.mean) if relative else 0) for epoch in epochs]
         low, high = (
             [ends[end] - zero if ends and zero is not None else None for ends, zero in pairs] for end in (0, 1)
         )
@@ -150,9 +157,9 @@ def _over_epochs(own: Outcomes, original: Outcomes | None) -> Iterator[Chart]:
     yield Chart("epochs", "epochs", "The result of each epoch", caption, x_label, f"Mean ({_UNIT})", series)
     if not epochs[1:]:
         return
-    if any(epoch.mean is not None for epoch in epochs):
+    if any(epoch.interval and epoch.mean is not None for epoch in epochs):
         series = [Series("true mean", "rule", "plain", [x[0], x[-1]], [0, 0]), *both(True)]
-        caption = "The same, less the true mean. A certificate holds if its bar crosses zero."
+        caption = "The certified epochs, less their true means. A certificate holds if its bar crosses zero."
         yield Chart("intervals", "epochs", "Seen close up", caption, x_label, f"Off the mean ({_UNIT})", series)
     series = [Series("twin" if before else "", "points", "main", x, [epoch.certified_round for epoch in epochs])]
     if before:
@@ -166,7 +173,7 @@ def _links(epoch: Epoch) -> Iterator[Chart]:
     if not rows:
         return
     percent, rssi_dbm, use = np.array(rows, dtype=float).T
-    used = use >= USABLE
+    used, percent = use >= USABLE, percent.clip(0, 100)  # a node's rounding can give 101
     edges = np.linspace(0, 100, 21)
     x = (edges[:-1] + 2.5).tolist()
     lower, upper = (np.histogram(values, edges)[0].tolist() for values in (percent[used], percent))

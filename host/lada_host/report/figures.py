@@ -68,6 +68,7 @@ def write_figures(run: Run, folder: Path) -> tuple[list[str], list[str]]:
         for path, figure in paths.items():
             kind, content = path.suffix[1:], io.BytesIO()
             figure.savefig(content, format=kind, metadata={"Creator": SIGNATURE, _UNDATED[kind]: None})
+            figure.set_layout_engine("none")  # the second format need not work it out again
             save(path, content.getvalue())
     note = (
         f"no installed font can write {listed(unwritable)}: the PDF files show boxes, and the SVG files keep the text"
@@ -124,14 +125,15 @@ def _draw_map(axes: Axes, layout: Layout, scene: Scene, frame: int, named: list[
     join(scene.links[scene.links[:, 3] > 0, :2], color="#c5cad3", linewidth=size**0.5 / 14)
     if (members := np.flatnonzero(scene.leaders >= 0)).size:
         join(np.c_[members, scene.leaders[members]], color="#8a5cd0", linewidth=size**0.5 / 7)
-        axes.scatter(*xy[np.unique(scene.leaders[members])].T, 2.5 * size, "none", "s", edgecolors="#8a5cd0")
+        axes.scatter(*xy[np.unique(scene.leaders[members])].T, 2.5 * size, "none", marker="s", edgecolors="#8a5cd0")
     values = scene.estimates[frame]
     reach = float(np.nan_to_num(np.abs(scene.estimates[0] - scene.centre)).max()) or 1.0
-    axes.scatter(*xy[np.isnan(values)].T, size, _COLOURS["plain"], "x", linewidths=0.8)
+    axes.scatter(*xy[np.isnan(values)].T, size, _COLOURS["plain"], marker="x", linewidths=0.8)
     norm = Normalize(scene.centre - reach, scene.centre + reach)
     dots = axes.scatter(*xy.T, size, values, cmap=_RAMP, norm=norm, edgecolors="#414854", linewidths=size**0.5 / 14)
     for node, (x, y) in zip(named, xy, strict=False):
         axes.annotate(_short(node), (x, y), (0, 5), textcoords="offset points", ha="center", fontsize=6)
+    axes.margins(0.1 if named else 0.04)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()
     return dots

@@ -93,7 +93,7 @@ def _node_rows(run: Run, usage: dict[str, Usage]) -> list[list[Any]]:
     for group in reversed(run.epochs[-1].groups if run.epochs else []):
         estimates = group.final_estimates()
         for node, part, reading in zip(group.ids, group.parts, group.readings.tolist(), strict=True):
-            used = [link["ratio_in"] for link in part.links.values() if link["use"] >= USABLE]
+            used = [min(100, link["ratio_in"]) for link in part.links.values() if link["use"] >= USABLE]
             seen[node] = [None if np.isnan(reading) else reading, estimates.get(node), len(used), median(used)]
     costs = {node: [u.frames, round(u.airtime_s, 3), round(u.energy_j, 2)] for node, u in usage.items()}
     return [[node, *seen.get(node, [None] * 4), *costs.get(node, [None] * 3)] for node in run.site.ids]

@@ -95,7 +95,8 @@ def links_of(epoch: Epoch) -> Indices:
     for (one, other), link in ends.items():
         back = ends.get((other, one), {"ratio_in": link["ratio_out"], "use": link["use"]})
         if one < other or (other, one) not in ends:
-            rows.append((one, other, min(link["ratio_in"], back["ratio_in"]), min(link["use"], back["use"]) >= USABLE))
+            percent = max(0, min(link["ratio_in"], back["ratio_in"], 100))
+            rows.append((one, other, percent, min(link["use"], back["use"]) >= USABLE))
     return np.array(rows, dtype=np.intp).reshape(-1, 4)
 
 

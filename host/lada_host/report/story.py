@@ -1,5 +1,6 @@
 """The report's words: the result, what went wrong, and how the run was set up."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from datetime import UTC, datetime
 
 from ..energy import Usage
 from ..network import listed
-from ..outcome import HEADLINE_ERROR, Outcome, Outcomes, decimals, duration, known_mean, median
+from ..outcome import Outcome, Outcomes, decimals, duration, known_mean, median
 from ..runs.run import Run
 from ..runs.summary import counters, excluded, marks
 from .costs import radio_of
@@ -58,9 +59,9 @@ def verdict_of(run: Run, outcomes: Outcomes) -> Verdict:
         near = f"no estimate is more than {miss:.2g} from it" if miss else "every estimate equals it"
         sentences.append(f"The true mean of the readings is {last.mean:.{digits}f}, and {near}.")
     if apart := len(site.ids) - last.nodes:
-        sentences.append(f"This leaves out {count(apart, 'node')}; see below for why.")
+        sentences.append(f"This leaves out {count(apart, 'node')}.")
     if failed := sum(not epoch.is_certified for epoch in epochs[:-1]):
-        sentences.append(f"{count(failed, 'earlier epoch')} ended without a certificate at every node.")
+        sentences.append(f"In {count(failed, 'earlier epoch')}, some or all nodes had no certificate.")
     if wrong := [epoch.epoch for epoch in epochs if _misses(epoch)]:
         sentences.append(f"The certified interval misses the mean of the recorded readings in {_epochs(wrong)}.")
     if wrong or not (last.interval or last.error_round is not None):
@@ -72,9 +73,11 @@ def key_figures(run: Run, outcomes: Outcomes, usage: dict[str, Usage], diameter:
     """Each is a figure, its unit, and what it is of."""
     found = [(f"{len(run.site.ids):,}", "nodes" if run.site.ids[1:] else "node", f"{count(diameter, 'hop')} across")]
     typical = ", in the median epoch" if outcomes.epochs[1:] else ""
-    for field, what in (("error_round", f"an error under {HEADLINE_ERROR:g}"), ("certified_round", "the certificate")):
-        if (rounds := outcomes.median(field)) is not None:
-            found.append((f"{rounds:g}", "rounds", f"{duration(rounds * outcomes.round_ms / 1000)} to {what}{typical}"))
+    for goal, rounds in outcomes.median_rounds().items():
+        if rounds == math.inf:
+            found.append(("Not reached", "", goal + typical))
+        elif rounds is not None:
+            found.append((f"{rounds:,}", "rounds", f"{duration(rounds * outcomes.round_ms / 1000)} to {goal}{typical}"))
     if usage:
         found.append((f"{median(u.frames for u in usage.values()):,.0f}", "frames", "sent by the median node"))
         found.append((f"{median(u.mean_ma for u in usage.values()):.0f}", "mA", "its mean current, estimated"))
@@ -148,6 +151,7 @@ def _headline(last: Outcome, nodes: int, digits: int) -> str:
         return f"One node of {nodes:,} reports a mean of {low:.{digits}f}."
     if not last.interval and last.error_round is None:
         return f"No certified mean: the estimates ran from {low:.{digits}f} to {high:.{digits}f}."
+    digits -= 1
     while digits and 10**-digits < high - low:  # only the digits on which they agree
         digits -= 1
     who = f"All {nodes:,}" if last.nodes == nodes else f"{last.nodes:,} of {nodes:,}"

@@ -87,11 +87,12 @@ class Plot {
     text(chart.x_label, (left + right) / 2, height - 4, "middle");
     text(chart.y_label, 11, (top + bottom) / 2, "middle", true);
 
+    const inside = shape(svg, "svg", { width: right + 4, height });  // cuts off a line that runs on
     const legend = this.card.querySelector(".legend");
     legend.replaceChildren();
     for (const series of [...this.series, ...this.extra]) {
       const colour = `var(--${series.colour})`;
-      shape(svg, "path", { fill: "none", stroke: colour, "stroke-linejoin": "round", ...this.outline(series, colour) });
+      shape(inside, "path", { fill: "none", stroke: colour, "stroke-linejoin": "round", ...this.outline(series, colour) });
       if (!series.label) continue;
       const entry = add(legend, "span"), swatch = add(entry, "i");
       swatch.className = series.kind;

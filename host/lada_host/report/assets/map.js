@@ -50,16 +50,19 @@ class MapView {
     return best;
   }
 
-  fit(places) {
+  fit(places, links) {
     const width = this.canvas.clientWidth, margin = byId("show-names").checked ? 36 : 20;
     const [[x0, x1], [y0, y1]] = [0, 1].map(axis => extent(places.map(place => place[axis])));
-    const inner = Math.max(1, width - 2 * margin), tallest = clamp(innerHeight - 260, 240, 500);
+    const inner = Math.max(1, width - 2 * margin), tallest = this.player.scene.places.length ? 260 : clamp(innerHeight - 260, 240, 500);
     const scale = Math.min(inner / (x1 - x0), tallest / (y1 - y0));
     this.scale = Number.isFinite(scale) ? scale : 0;
     const height = Math.max(120, (y1 - y0) * this.scale) + 2 * margin + 14;
     this.points = places.map(([x, y]) =>
       [width / 2 + (x - (x0 + x1) / 2) * this.scale, height / 2 - 7 - (y - (y0 + y1) / 2) * this.scale]);
-    this.radius = clamp(0.17 * Math.sqrt(width * height / places.length), 1.5, 11);
+    const span = ([one, other]) => Math.hypot(...[0, 1].map(axis => this.points[one][axis] - this.points[other][axis]));
+    const spans = links.map(span).filter(Boolean).sort((a, b) => a - b);
+    const room = Math.min(0.17 * Math.sqrt(width * height / places.length), (spans[spans.length >> 1] ?? Infinity) / 5);
+    this.radius = clamp(room, places.length > 100 ? 1.5 : 4, 11);
     for (const canvas of [this.canvas, this.backdrop]) {
       [canvas.width, canvas.height] = [width, height].map(size => Math.ceil(size * devicePixelRatio));
       canvas.getContext("2d").scale(devicePixelRatio, devicePixelRatio);
@@ -86,7 +89,7 @@ class MapView {
   }
 
   prepare(scene, places) {
-    this.fit(places);
+    this.fit(places, scene.links);
     const pen = this.backdrop.getContext("2d"), { points, radius } = this, thin = clamp(radius / 7, 0.4, 1.4);
     for (let tenth = 0; byId("show-links").checked && tenth <= 10; tenth++) {
       const links = scene.links.filter(([, , percent, used]) => used && Math.round(percent / 10) === tenth);

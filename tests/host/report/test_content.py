@@ -1,0 +1,125 @@
+"""What the report says and plots."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from field_runs import as_collected, epoch_of
+from lada_host import Network, load_run, simulate, terminal
+from lada_host.outcome import Outcomes, thinned
+from lada_host.report import scenes, story
+from lada_host.report.bearings import bearings_of
+from lada_host.report.charts import charts_of
+from lada_host.report.costs import usage_by_node
+from lada_host.report.layout import lay_out
+
+
+def verdict(run):
+    return story.verdict_of(run, Outcomes.of(run))
+
+
+def test_the_result_and_the_incidents_are_told(ten):
+    run = load_run(ten)
+    assert (verdict(run).tone, verdict(run).headline) == ("mixed", "9 of 10 nodes agreed on a mean of 26.0000.")
+    told = story.incidents(run, [(86_400.0, "the port went away")])
+    assert told["Nodes left out"] == [
+        "Node {{ 7*7 }}, in every epoch: no node hears it.",
+        "Node </script>, in epoch 1: it stopped during the epoch.",
+    ]
+    assert told["Reboots"] == ["Node </script> restarted once."]
+    assert told["The collector's log"] == ["1970-01-02 00:00:00 UTC: the port went away"]
+
+
+def test_a_run_that_did_not_converge_claims_no_mean():
+    run = simulate(Network.grid(3), rounds=1)
+    assert verdict(run).tone == "bad"
+    assert verdict(run).headline.startswith("No certified mean")
+    assert [figure for figure, *_ in story.key_figures(run, Outcomes.of(run), {}, 4)][1:] == ["Not reached"] * 2
+
+
+def test_a_certificate_that_misses_the_mean_is_called_out(ten):
+    run = load_run(ten)
+    run.epochs[0].main.parts[0].start["reading"] += 10_000
+    assert verdict(run).tone == "bad"
+    assert "misses the mean of the recorded readings in epoch 0" in verdict(run).detail
+
+
+def test_one_recorded_board_does_not_pass_its_reading_off_as_the_true_mean(ten, tmp_path):
+    run = load_run(as_collected(ten, tmp_path / "gateway.db", lambda record: record.address == 1))
+    assert verdict(run).headline.startswith("One node of 10 reports a mean of 26.000")
+    assert "true mean is unknown" in verdict(run).detail
+    assert "NOT CONVERGED" not in terminal.describe(run)
+
+
+def test_gaps_are_counted(ten, tmp_path):
+    lost = {(4, 20), (4, 21), (4, 30)}
+    run = load_run(as_collected(ten, tmp_path / "gaps.db", lambda r: (r.address, r.sequence) not in lost))
+    assert story.incidents(run, [])["Gaps in the recording"] == ["Node $x$: 3 records never arrived, in 2 gaps."]
+
+
+def test_without_round_records_no_pace_is_made_up(ten, tmp_path):
+    run = load_run(as_collected(ten, tmp_path / "quiet.db", lambda record: record.kind != "round"))
+    assert not {"error", "estimates"} & {chart.name for chart in charts_of(run, Outcomes.of(run), {})}
+    assert "to an error under" not in terminal.describe(run)
+    assert len(scenes.scenes_of(run)[-1].rounds) == 2
+
+
+def test_the_error_chart_is_the_summarys_curve():
+    run = simulate(Network.grid(3), rounds=6)
+    line = charts_of(run, Outcomes.of(run), {})[0].series[0]
+    assert line.y == pytest.approx(run.summary()["epochs"][0]["error_by_round"], rel=0.01)
+
+
+def test_costs_add_up_and_leave_out_what_came_before_the_recording(ten, tmp_path):
+    run = load_run(ten)
+    whole, summary = usage_by_node(run), run.summary()
+    assert sum(usage.frames for usage in whole.values()) == summary["frames_sent"]
+    assert sum(usage.frame_bytes for usage in whole.values()) == summary["bytes_sent"]
+
+    late = usage_by_node(load_run(as_collected(ten, tmp_path / "late.db", lambda record: epoch_of(record) >= 1)))
+    before, after = (epoch.main.parts[0].end["sent"] for epoch in run.epochs[1:])
+    assert late["<script>"].frames == after - before
+    assert late["<script>"].awake_s < whole["<script>"].awake_s / 3
+
+
+@pytest.mark.parametrize("sense", [1, -1])
+def test_learned_bearings_are_turned_to_fit_before_they_are_judged(sense):
+    run = simulate(Network.grid(3), rounds=1)
+    run.site = replace(run.site, settings=run.site.settings | {"bearings": "landmarks"})
+    links = [link for part in run.epochs[0].parts for link in part.links.values()]
+    for link in links:
+        link["bearing"] = sense * link["bearing"] + 70
+    links[0]["bearing"] += 180
+    assert sorted(bearings_of(run.epochs[0]).misses_deg) == pytest.approx([0] * 23 + [180], abs=1e-6)
+
+
+@pytest.mark.parametrize(("dropped", "source"), [("", "learned"), ("place", "links")])
+def test_nodes_with_no_position_are_laid_out_near_their_neighbours(ten, tmp_path, dropped, source):
+    run = load_run(as_collected(ten, tmp_path / "lost.db", lambda r: r.kind != dropped, positions=[None] * 10))
+    layout = lay_out(run)
+    assert layout.source == source
+    assert "not to scale" in layout.caption
+    apart = np.linalg.norm(layout.xy[:, None] - layout.xy, axis=2)
+    assert apart[4, :9].mean() < apart[[0, 2, 6, 8], :9].mean()  # the middle of the grid, and its corners
+    assert apart[9, :9].min() > 0
+
+
+def test_clusters_come_from_the_leaders():
+    run = simulate(Network.grid(3, 1.5), algorithm="c-lada", rounds=2)
+    leaders = scenes.scenes_of(run)[0].leaders
+    assert leaders.tolist() == [part.start["leader"] - 1 for part in run.epochs[0].main.parts]
+    assert len(set(leaders)) < 9
+
+
+def test_a_large_run_keeps_its_troubled_epoch_and_its_last(ten, monkeypatch):
+    monkeypatch.setattr(scenes, "_MOST_SCENES", 2)
+    assert [scene.epoch for scene in scenes.scenes_of(load_run(ten))] == [1, 2]
+
+
+@pytest.mark.parametrize("last", [0, 199, 200, 10_000_000])
+def test_thinning_keeps_both_ends(last):
+    rounds = thinned(last, 200)
+    assert (rounds[0], rounds[-1]) == (0, last)
+    assert rounds == sorted(set(rounds))
+    assert len(rounds) <= 200
