@@ -3,10 +3,9 @@ import csv
 import numpy as np
 import pytest
 
-from support import summary_of
-
 from lada_host import InputError
 from lada_host.reproduce import reproduce
+from support import summary_of
 
 FIGURES = "clusters density-frames error-rounds grid-rounds iteration-frames random-frames random-rounds"
 LAWS = [

@@ -156,8 +156,8 @@ class Analysis:
         sizes = [1.0]
         while len(sizes) <= self._affordable(1) and sizes[-1] > 1e-40:
             mass -= mass.mean()  # else rounding leaves a part that never dies
-            mass = self.chain.step(mass / (np.linalg.norm(mass) or 1))[0]
-            sizes.append(sizes[-1] * float(np.linalg.norm(mass)))
+            mass = self.chain.step(mass / (np.abs(mass).sum() or 1))[0]
+            sizes.append(sizes[-1] * float(np.abs(mass).sum()))
         rate = decay_rate(np.array(sizes))
         if rate * len(sizes) < 1:
             return Measure("skipped", note=f"too small to see in {len(sizes) - 1:,} iterations")
@@ -195,17 +195,20 @@ class Analysis:
         mass[states, np.arange(len(states))] = 1
         column = np.unique(self._unit[states], return_inverse=True)[1]
         by_holder = normalised(sparse(np.ones(len(states)), column, np.arange(len(states)), (len(units), len(states))))
-        weights, floor = chain.walk(chain.spread(np.ones(chain.nodes))), ((1 - self._fill) * pi)[:, None]
-        firsts = [0, 0, 0]
+        # By holder and not by node, since a cluster's members all have one estimate.
+        held = sparse(np.ones(chain.states), self._unit, np.arange(chain.states), (len(self._holders), chain.states))
+        members = np.bincount(chain.head)[self._holders]
+        w = seen_w = chain.spread(np.ones(chain.nodes))
+        floor, firsts = ((1 - self._fill) * pi)[:, None], [0, 0, 0]
         for iteration in range(most):
-            estimates = by_holder @ chain.gather(seen).T / np.maximum(next(weights), np.finfo(float).tiny)
+            estimates = by_holder @ (held @ seen).T / np.maximum(held @ seen_w, np.finfo(float).tiny)
             reached = (
-                np.abs(estimates - 1 / chain.nodes).sum(axis=1).max() <= self._error,
+                (members * np.abs(estimates - 1 / chain.nodes)).sum(axis=1).max() <= self._error,
                 firsts[1] < iteration or np.abs(mass - pi[:, None]).sum(axis=0).max() <= 2 * self._error,
                 bool(((mass > floor) | (floor == 0)).all()),
             )
             firsts = [first if done else iteration + 1 for first, done in zip(firsts, reached, strict=True)]
             if iteration >= max(settled_by(firsts[0]), *firsts):
                 break
-            mass, seen = chain.step(mass)
+            (mass, seen), (w, seen_w) = chain.step(mass), chain.step(w)
         return [first if first < most else None for first in firsts]

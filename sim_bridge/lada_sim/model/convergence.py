@@ -14,7 +14,7 @@ from .chain import Chain, Cost, checked_readings
 Basis = Literal["exact", "estimate", "lower bound", "upper bound", "skipped", "never"]
 
 # Budgets count multiplications, not seconds, so that every machine gives the same result.
-RUN_BUDGET = 1.5e10
+RUN_BUDGET = 2e10
 LEAST_ERROR = 1e-12  # below this, rounding decides
 _STALL_CHECK = 2048  # iterations
 
@@ -38,7 +38,8 @@ class Convergence:
 def converge(chain: Chain, readings: ArrayLike, error: float = 1e-3, effort: float = 1.0) -> Convergence:
     """Run Pseudo-Algorithm 2 until sum|estimate - mean| / sum(reading - least reading) stays under `error`."""
     values = scaled(readings, chain.nodes)
-    return follow(chain.iterate(values), values, chain.cost, error, effort, 2 * (chain.work + chain.overhead))
+    work = 2 * (chain.work + chain.overhead + chain.nodes)
+    return follow(chain.iterate(values), values, chain.cost, error, effort, work)
 
 
 def scaled(readings: ArrayLike, nodes: int) -> Floats:

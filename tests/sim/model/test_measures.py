@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 
 import numpy as np
 import pytest
@@ -35,10 +36,12 @@ def test_a_lazy_ring_has_its_known_gap_and_conductance():
     assert model.Analysis(lazy_ring(40)).conductance.value == pytest.approx(2 / 40)
 
 
-def test_the_three_times_equal_their_definitions():
-    chain = model.lada(XY, LINKS, 0.36)
+@pytest.mark.parametrize(
+    "chain", [model.lada(XY, LINKS, 0.36), model.c_lada(XY, model.cluster(LINKS), 0.36)], ids=["lada", "c-lada"]
+)
+def test_the_three_times_equal_their_definitions(chain):
     analysis = model.Analysis(chain, error=0.01, fill=0.3)
-    powers = list(itertools.accumulate([chain.matrix.toarray()] * 200, np.matmul, initial=np.eye(chain.states)))
+    powers = list(itertools.accumulate([chain.matrix] * 200, operator.matmul, initial=np.eye(chain.states)))
     pi = np.linalg.matrix_power(powers[-1], 64)[0]
     from_each_node = np.array([chain.estimates(readings, 200) for readings in np.eye(30)])
 
