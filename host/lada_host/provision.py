@@ -14,6 +14,11 @@ from .options import Protocol
 from .planning import Schedule
 
 
+def network_id(key: bytes) -> int:
+    """The public number by which frames, topics and run files name the deployment."""
+    return int.from_bytes(hashlib.sha256(b"network id" + key).digest()[:2])
+
+
 def node_settings(network: Network, protocol: Protocol, schedule: Schedule, key: bytes) -> list[dict[str, Any]]:
     """A node's address is its place in the network's list, from 1."""
     if len(network.ids) > MAX_ADDRESS:
@@ -24,7 +29,7 @@ def node_settings(network: Network, protocol: Protocol, schedule: Schedule, key:
     bearings, _ = choose_bearings(network, protocol)
     shared: dict[str, Any] = {
         "version": SETTINGS_VERSION,
-        "network": int.from_bytes(hashlib.sha256(b"network id" + key).digest()[:2]),
+        "network": network_id(key),
         "key": key.hex(),
         "nodes": len(network.ids),
         "slot_ms": protocol.slot_ms,

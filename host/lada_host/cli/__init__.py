@@ -1,6 +1,7 @@
 """The `lada` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -22,6 +23,8 @@ for module in pkgutil.iter_modules(__path__):
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a node's name may be in any script, and the terminal in ASCII
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="lada")
     except (InputError, RunError) as error:

@@ -19,11 +19,12 @@ from ..errors import InputError
 from ..network import Network, listed
 from ..options import Conditions, Protocol, nearest
 from ..planning import USABLE_RATIO, Schedule, plan_schedule
+from ..provision import network_id
 from ..simulation import expected_links
 from .loaded import Deployment
 from .saving import save
 from .schema import FORMAT_VERSION
-from .secrets import KEY_BYTES, SECRETS_VERSION, Secrets, network_id, read_secrets, secrets_text
+from .secrets import KEY_BYTES, SECRETS_VERSION, Secrets, read_secrets, secrets_text
 from .template import TABLES, deployment_text
 from .toml_file import TomlFile
 

@@ -18,7 +18,7 @@ from ..planning import Schedule
 from ..runs.run import Site
 from . import saving
 from .schema import FORMAT_VERSION, NodeEntry, Tables
-from .secrets import KEY_BYTES, Secrets, network_id, read_secrets
+from .secrets import KEY_BYTES, Secrets, read_secrets
 from .toml_file import TomlFile
 
 _SIGNATURE = re.compile(r"^\s*(\[\[\s*node\s*\]\]|\[protocol\]|network_id\s*=)", re.MULTILINE)
@@ -65,7 +65,7 @@ class Deployment:
     @cached_property
     def secrets(self) -> Secrets:
         secrets = read_secrets(self.secrets_path)
-        if (found := network_id(bytes.fromhex(secrets.key))) != self.network_id:
+        if (found := provision.network_id(bytes.fromhex(secrets.key))) != self.network_id:
             raise InputError(
                 f"{self.secrets_path}: its key is not that of {self.path}. Fetch the right file; or, to change "
                 f"the key, set network_id = {found} there and flash every board again"

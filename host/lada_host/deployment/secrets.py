@@ -1,6 +1,5 @@
 """The secrets file: the network key and passwords, kept apart so that the deployment file can be shared."""
 
-import hashlib
 import os
 import re
 import sys
@@ -30,11 +29,6 @@ class Secrets(Checked):
         if not re.fullmatch("([0-9a-fA-F]{2}){16,64}", key):
             raise ValueError("must be an even number of hexadecimal digits, from 32 to 128")
         return key
-
-
-def network_id(key: bytes) -> int:
-    """The public number by which frames, topics and run files name the deployment."""
-    return int.from_bytes(hashlib.sha256(b"network id" + key).digest()[:2])
 
 
 def read_secrets(path: Path) -> Secrets:
