@@ -19,7 +19,7 @@ unseat it, and one that the user named outbids all others.
 import struct
 
 from .. import const
-from ..neighbours import PERFECT, WEAKEST, Link
+from ..neighbours import GOOD, PERFECT, Link
 from . import Bearings
 from .ranging import distance
 
@@ -43,8 +43,8 @@ _AXIS_BITS = const(15)
 _AXIS_MASK = const(0x7FFF)
 _POSITION_BYTES = const(4)
 
-_HOP = const(32)  # the cost of a perfect link of the usual length
-_LONGEST = const(4)  # times the usual length: RSSI that says more is not believed
+_HOP = const(32)  # the cost of a link of the usual length that loses nothing
+_LONGEST = const(3)  # times the usual length: RSSI that says more is not believed
 _MOST_COST = const(_ORIGIN - 1)
 _NAMED_BID = const(0x7FFF)
 _MARGIN_ONE_IN = const(6)  # of the cost between a pair of landmarks
@@ -62,7 +62,6 @@ class Method(Bearings):
         self._races: list[tuple[int, int, int]] = []  # as in `_RACES`
         self._contested = False  # a neighbour has been heard in this stage
         self._usual_distance = 0
-        self._has_settled = False
 
     def restart(self) -> None:
         self._close_stage()
@@ -81,7 +80,7 @@ class Method(Bearings):
         if len(advert) != _POSITION_BYTES + _RACES_BYTES:
             return
         heard = struct.unpack_from(_RACES, advert, _POSITION_BYTES)
-        if heard[0] != self._stage or link.quality() < WEAKEST:
+        if heard[0] != self._stage or not (link.used or link.quality() >= GOOD):
             return
         self._contested = True
         for index, (best_bid, best_bidder, best_cost) in enumerate(self._races):
@@ -93,7 +92,6 @@ class Method(Bearings):
 
     def settle(self) -> None:
         self._close_stage()
-        self._has_settled = True
 
     def release(self) -> None:
         for link in self.survey.neighbours.links.values():
@@ -142,15 +140,15 @@ class Method(Bearings):
         if self._named and self._named[role] == address:
             return _NAMED_BID
         bid = costs[role ^ 1]
-        if self._has_settled and self._landmarks[role] == address:
+        if self._landmarks[role] == address:
             bid += _HOP + bid // _MARGIN_ONE_IN
         return bid if role < _SOUTH else bid - abs(costs[_WEST] - costs[_EAST])
 
     def _cost_of(self, link: Link) -> int:
-        """Half for the frames that it takes to get one across, and half for the link's length."""
+        """A constant, the link's length, and its losses. Each is bounded, lest one bad link dwarf all offsets."""
         half, length = _HOP // 2, distance(link)
         usual = self._usual_distance or length
-        return half * PERFECT // link.quality() + min(half * length // usual, half * _LONGEST)
+        return half + min(half * length // usual, half * _LONGEST) + _HOP * (PERFECT - link.quality()) // PERFECT
 
     def _smooth(self) -> None:
         """One step towards the position that balances the node's own costs against its neighbours' centre."""
