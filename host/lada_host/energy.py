@@ -31,7 +31,7 @@ class Usage:
     frame_bytes: float  # of all those frames together
     awake_s: float
     asleep_s: float = 0.0
-    radio: Radio = Radio()  # noqa: RUF009 (frozen)
+    radio: Radio = Radio.of()  # noqa: RUF009 (frozen)
     sleep: str = "radio"  # the board's setting: never, radio or light
 
     @property

@@ -126,7 +126,7 @@ def _certified(epoch: Epoch) -> Iterator[Chart]:
         x = sorted({0, *(rounds - 1).clip(0).tolist(), *rounds.tolist(), int(rounds.max()) + 1})
         series = [Series("", "line", "good", x, np.searchsorted(np.sort(rounds), x, side="right").tolist())]
         caption = f"A node with a certificate knows an interval that holds the mean. Epoch {epoch.number}."
-        yield Chart("certified", "epochs", "Nodes with a certificate", caption, "Round", "Nodes", series)
+        yield Chart("certified", "epochs", "Nodes with a certificate", caption, "Round", "Certified nodes", series)
 
 
 def _over_epochs(own: Outcomes, original: Outcomes | None) -> Iterator[Chart]:
@@ -165,7 +165,9 @@ def _over_epochs(own: Outcomes, original: Outcomes | None) -> Iterator[Chart]:
     if before:
         series.insert(0, Series(theirs, "points", "other", x[: len(before)], [e.certified_round for e in before]))
     caption = "Until the last node had its certificate. An epoch with none has no mark."
-    yield Chart("certificates", "epochs", "Time to the certificate", caption, x_label, "Rounds", series)
+    yield Chart(
+        "certificates", "epochs", "Time to the certificate", caption, x_label, "Rounds to the certificate", series
+    )
 
 
 def _links(epoch: Epoch) -> Iterator[Chart]:
@@ -180,7 +182,7 @@ def _links(epoch: Epoch) -> Iterator[Chart]:
     series = [Series("in use", "bars", "main", x, lower), Series("only heard", "bars", "plain", x, upper, lower)]
     caption = (
         f"The {len(rows):,} entries of the neighbour tables in epoch {epoch.number}, one for each direction of a link. "
-        "Collisions count as losses. A link that is only heard may owe a high figure to a frame or two."
+        "Collisions count as losses. A link that is only heard may have a figure from a frame or two, or an old one."
     )
     yield Chart("links", "links", "Link quality", caption, "Frames delivered (%)", "Links", series)
 
@@ -228,7 +230,9 @@ def _costs(run: Run, usage: dict[str, energy.Usage]) -> Iterator[Chart]:
         return Chart(name, "costs", title, caption, x_label, y_label, list(series), names=names)
 
     caption = "Set-up included, over the epochs that a node saw out."
-    yield chart("frames", "Frames sent", caption, "Frames", Series("", "bars", "main", x, [u.frames for u in used]))
+    yield chart(
+        "frames", "Frames sent", caption, "Frames sent", Series("", "bars", "main", x, [u.frames for u in used])
+    )
 
     radio = radio_of(run)
     caption = (
@@ -247,12 +251,12 @@ def _costs(run: Run, usage: dict[str, energy.Usage]) -> Iterator[Chart]:
     idle = [u.energy_j - u.sending_j for u in used]
     listening = Series("listening and resting", "bars", "plain", x, idle)
     sending = Series("added by sending", "bars", "main", x, [u.energy_j for u in used], idle)
-    yield chart("energy", "Estimated energy", caption, "Energy (J)", listening, sending)
+    yield chart("energy", "Estimated energy", caption, "Estimated energy (J)", listening, sending)
 
 
 def _sample(items: np.ndarray, most: int) -> np.ndarray:
     """Evenly, with the first and the last."""
-    return items[np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)]
+    return np.take(items, np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int))
 
 
 def _known(values: Iterable[float]) -> list[float | None]:

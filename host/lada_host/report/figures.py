@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from lada_sim.links import Floats, Indices
 
 from ..errors import InputError
 from ..network import listed
-from ..outcome import Outcomes
+from ..outcome import Outcome, Outcomes
 from ..runs.run import Run
 from .charts import Chart, Series, charts_of
 from .costs import usage_by_node
@@ -82,7 +83,7 @@ def _figures(run: Run, named: list[str]) -> Iterator[tuple[str, Figure]]:
     for chart in charts:
         figure = Figure(_COLUMN_IN)
         _draw_chart(axes := figure.subplots(), chart, bool(named))
-        axes.set_title(origin, loc="right", fontsize=6, color=_COLOURS["plain"], pad=2)
+        figure.text(0.01, 0.01, origin, fontsize=6, color=_COLOURS["plain"])
         yield chart.name, figure
 
     figure = Figure((_COLUMN_IN[0], 3.2))
@@ -101,22 +102,34 @@ def _figures(run: Run, named: list[str]) -> Iterator[tuple[str, Figure]]:
 
 
 def _overview(run: Run, layout: Layout, scene: Scene, error: Chart, origin: str) -> Figure:
-    """The map at the start, on the way and at the end, beside the error."""
+    """The map at the start, on the way and at the certificate, beside the error until then."""
     figure = Figure((9, 2.5))
     *maps, plot = figure.subplots(1, 4, width_ratios=[1, 1, 1, 1.25])
-    main = run.epochs[scene.index].main
-    rounds = 0, main.rounds_to(0.4 * main.error_by_round[0]) if len(main.error_by_round) else None, scene.rounds[-1]
-    for axes, round_ in zip(maps, rounds, strict=True):
-        frame = int(np.searchsorted(scene.rounds, scene.rounds[-1] // 4 if round_ is None else round_))
+    outcome = Outcome.of(run.epochs[scene.index])
+    end = outcome.certified_round or scene.rounds[-1]
+    curve = zip(outcome.rounds, outcome.errors, strict=True)
+    midway = next((round_ for round_, error in curve if error < outcome.errors[0] / 2), end // 2)
+    for axes, round_ in zip(maps, (0, min(midway, end), end), strict=True):
+        frame = min(int(np.searchsorted(scene.rounds, round_)), len(scene.rounds) - 1)
         dots = _draw_map(axes, layout, scene, frame, [])
         axes.set_title(f"Round {scene.rounds[frame]}" if frame else f"{len(layout.xy):,} readings ({origin})")
     figure.colorbar(dots, ax=maps, label="Estimate", shrink=0.85, pad=0.02, aspect=25)
-    _draw_chart(plot, error, False)
+    if outcome.is_certified:
+        maps[-1].set_title(f"{maps[-1].get_title()}: certified")
+    _draw_chart(plot, replace(error, series=[_until(series, end) for series in error.series]), False)
     return figure
+
+
+def _until(series: Series, last: int) -> Series:
+    if series.kind == "rule":
+        return replace(series, x=[0, last])
+    kept = sum(x is not None and x <= last for x in series.x)
+    return replace(series, x=series.x[:kept], y=series.y[:kept], base=series.base and series.base[:kept])
 
 
 def _draw_map(axes: Axes, layout: Layout, scene: Scene, frame: int, named: list[str]) -> PathCollection:
     xy, size = layout.xy, float(np.clip(2400 / len(layout.xy), 2, 60))
+    x, y = xy.T
 
     def join(pairs: Indices, **style: Any) -> None:  # as one path, which keeps the file small
         ends = np.concatenate([xy[pairs], np.full((len(pairs), 1, 2), np.nan)], axis=1)
@@ -125,14 +138,15 @@ def _draw_map(axes: Axes, layout: Layout, scene: Scene, frame: int, named: list[
     join(scene.links[scene.links[:, 3] > 0, :2], color="#c5cad3", linewidth=size**0.5 / 14)
     if (members := np.flatnonzero(scene.leaders >= 0)).size:
         join(np.c_[members, scene.leaders[members]], color="#8a5cd0", linewidth=size**0.5 / 7)
-        axes.scatter(*xy[np.unique(scene.leaders[members])].T, 2.5 * size, "none", marker="s", edgecolors="#8a5cd0")
+        heads = np.unique(scene.leaders[members])
+        axes.scatter(x[heads], y[heads], 2.5 * size, "none", marker="s", edgecolors="#8a5cd0")
     values = scene.estimates[frame]
     reach = float(np.nan_to_num(np.abs(scene.estimates[0] - scene.centre)).max()) or 1.0
-    axes.scatter(*xy[np.isnan(values)].T, size, _COLOURS["plain"], marker="x", linewidths=0.8)
+    axes.scatter(x[np.isnan(values)], y[np.isnan(values)], size, _COLOURS["plain"], marker="x", linewidths=0.8)
     norm = Normalize(scene.centre - reach, scene.centre + reach)
-    dots = axes.scatter(*xy.T, size, values, cmap=_RAMP, norm=norm, edgecolors="#414854", linewidths=size**0.5 / 14)
-    for node, (x, y) in zip(named, xy, strict=False):
-        axes.annotate(_short(node), (x, y), (0, 5), textcoords="offset points", ha="center", fontsize=6)
+    dots = axes.scatter(x, y, size, values, cmap=_RAMP, norm=norm, edgecolors="#414854", linewidths=size**0.5 / 14)
+    for index, node in enumerate(named):
+        axes.annotate(_short(node), (x[index], y[index]), (0, 5), textcoords="offset points", ha="center", fontsize=6)
     axes.margins(0.1 if named else 0.04)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()
@@ -155,7 +169,8 @@ def _draw_chart(axes: Axes, chart: Chart, with_names: bool) -> None:
     if chart.names and with_names:
         axes.set_xticks(range(1, len(chart.names) + 1), map(_short, chart.names), rotation=90)
     if any(series.label for series in chart.series):
-        axes.legend(fontsize=7, edgecolor="none")
+        above: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0, "ncols": 2}
+        axes.legend(fontsize=6.5, frameon=False, handlelength=1.2, columnspacing=1, **above)
 
 
 def _draw_series(axes: Axes, series: Series) -> None:
@@ -167,7 +182,7 @@ def _draw_series(axes: Axes, series: Series) -> None:
         case "line" | "rule":
             dotted = series.kind == "rule"
             marker = "_" if len(x) == 1 else ""
-            axes.plot(x, y, ":" if dotted else "-", linewidth=1 if dotted else 1.5, marker=marker, ms=30, **style)
+            axes.plot(x, y, ":" if dotted else "-", linewidth=1 if dotted else 1.5, marker=marker, ms=12, **style)
         case "threads":
             axes.plot(x, y, linewidth=0.5, alpha=0.6, **style)
         case "points":
@@ -197,7 +212,8 @@ def _short(node: str) -> str:
 
 def _fonts_for(names: list[str]) -> tuple[list[str], list[str]]:
     """Installed fonts that between them have the names' letters, and the names for which there are none."""
-    fonts, missing = [], {ord(letter) for name in names for letter in name}
+    fonts: list[str] = []
+    missing = {ord(letter) for name in names for letter in name}
     upright = (font for font in font_manager.fontManager.ttflist if font.style == "normal" and font.weight == 400)
     for font in sorted(upright, key=lambda font: (font.name != _FONT, font.name)):
         if fonts and not missing:

@@ -139,7 +139,7 @@ class MapView {
     this.stroke(pen, "bad", Math.max(1.2, radius / 4), crosses);
     if (byId("show-names").checked) {
       Object.assign(pen, { fillStyle: themed("ink"), font: "11px system-ui, sans-serif", textAlign: "center" });
-      points.forEach(([x, y], node) => pen.fillText(shortName(run.ids[node]), x, y - radius - 4));
+      points.forEach(([x, y], node) => pen.fillText(shortName(run.ids[node]), x, y - 1.6 * radius - 3));
     }
   }
 }
