@@ -59,9 +59,9 @@ def add_bearing_settings(nodes: list[dict[str, Any]], network: Network, protocol
     elif protocol.algorithm in _ON_CELLS and network.placed.all():  # if not, missing positions are the better error
         raise InputError(f"{protocol.algorithm} places nodes by their coordinates, so it cannot use {bearings}")
     elif bearings == "landmarks" and protocol.landmarks:
-        addresses = [network.index_of(node, "landmarks") + 1 for node in protocol.landmarks]
+        addresses = [network.index_of(node, "--landmarks") + 1 for node in protocol.landmarks]
         if len(set(addresses)) < len(addresses):
-            raise InputError("landmarks: name four different nodes, in the order west, east, south, north")
+            raise InputError("--landmarks: name four different nodes, in the order west, east, south, north")
         for settings in nodes:
             settings["landmarks"] = addresses
 

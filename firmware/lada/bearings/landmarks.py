@@ -62,6 +62,7 @@ class Method(Bearings):
         self._races: list[tuple[int, int, int]] = []  # as in `_RACES`
         self._contested = False  # a neighbour has been heard in this stage
         self._usual_distance = 0
+        self._has_settled = False
 
     def restart(self) -> None:
         self._close_stage()
@@ -92,6 +93,7 @@ class Method(Bearings):
 
     def settle(self) -> None:
         self._close_stage()
+        self._has_settled = True
 
     def release(self) -> None:
         for link in self.survey.neighbours.links.values():
@@ -129,6 +131,9 @@ class Method(Bearings):
     def _close_stage(self) -> None:
         if self._contested:  # a node that heard nobody has won nothing
             for role, (_, bidder, cost) in zip(self._roles(), self._races):
+                if self._has_settled and bidder == self._landmarks[role]:
+                    # A small change is mostly noise, so up to half a hop of it is held back.
+                    cost += max(-_HOP // 2, min(3 * (self._costs[role] - cost) // 4, _HOP // 2))
                 self._landmarks[role], self._costs[role] = bidder, cost
         self._races, self._contested = [], False
 
