@@ -152,7 +152,7 @@ class Neighbours:
     def hear_report(self, link: Link, frame: bytes, at: int, end: int) -> bool:
         """Take in a neighbour's page. True if it will use the link."""
         if len(self.links) >= self._capacity:
-            self._check_cover(link, frame, at + _PAGE_BYTES, end)
+            self._check_cover(link, frame, at, end)
         found = self.find_own(frame, at, end)
         if found >= 0:
             state = frame[found + HANDLE_BYTES]
@@ -171,28 +171,37 @@ class Neighbours:
 
     def shares_link(self, frame: bytes, at: int, end: int) -> bool:
         """Whether a neighbour's page uses a node that this one uses too."""
-        for place in range(at + _PAGE_BYTES, end, _REPORT_BYTES):
-            handle, state = struct.unpack_from(">IB", frame, place)
-            if state >= _USED and handle in self.links and self.links[handle].used:
+        return any(state >= _USED and via.used for via, state in self._common(frame, at, end))
+
+    def has_detour(self, link: Link, frame: bytes, at: int, end: int) -> bool:
+        """Whether a common neighbour passes a frame on in fewer tries than the link takes: 1/a + 1/b <= 1/q."""
+        quality = link.quality()
+        if 2 * quality > PERFECT:
+            return False
+        for via, state in self._common(frame, at, end):
+            first, second = via.quality(), state & PERFECT
+            if state & _GOOD and quality * (first + second) <= first * second:
                 return True
         return False
+
+    def _common(self, frame: bytes, at: int, end: int) -> "list[tuple[Link, int]]":
+        """The nodes of a neighbour's page that are in this table too, each with the neighbour's report."""
+        reports = [struct.unpack_from(">IB", frame, place) for place in range(at + _PAGE_BYTES, end, _REPORT_BYTES)]
+        return [(self.links[handle], state) for handle, state in reports if handle in self.links]
 
     def _rank(self, handle: int) -> int:
         return rank_between(self._handle, handle)
 
-    def _check_cover(self, link: Link, frame: bytes, start: int, end: int) -> None:
+    def _check_cover(self, link: Link, frame: bytes, at: int, end: int) -> None:
         if link.covered:
             return
         rank = self._rank(link.handle)
-        for at in range(start, end, _REPORT_BYTES):
-            handle, state = struct.unpack_from(">IB", frame, at)
-            via = self.links.get(handle)
+        for via, state in self._common(frame, at, end):
             if (
-                via
-                and state & _GOOD
-                and self._rank(handle) > rank
+                state & _GOOD
+                and self._rank(via.handle) > rank
                 and via.quality() >= GOOD
-                and rank_between(handle, link.handle) > rank
+                and rank_between(via.handle, link.handle) > rank
             ):
                 link.covered = True
                 return

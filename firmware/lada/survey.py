@@ -105,7 +105,7 @@ class Survey:
             if not self.has_triangle:
                 self.has_triangle = bool(triangle) or self.neighbours.shares_link(frame, report_at, end)
         elif not link.used and link.quality() >= GOOD:
-            link.used = True
+            link.used = not self.neighbours.has_detour(link, frame, report_at, end)
         if advert_bytes:
             self.algorithm.hear(link, frame[advert_at:report_at])
 
