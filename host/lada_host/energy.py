@@ -79,6 +79,11 @@ def epoch_times_s(settings: dict[str, Any], sleep: str = "radio") -> tuple[float
     return (epoch_s - asleep_s, asleep_s) if asleep_s >= _WORTHWHILE_S else (epoch_s, 0.0)
 
 
+def radio_of(table: dict[str, Any] | None) -> Radio:
+    """From a run file's `radio`. Keys that a later version has added are left out."""
+    return Radio.of(**{name: value for name, value in (table or {}).items() if name in Radio.model_fields})
+
+
 def assumptions(radio: Radio, sleep: str = "radio") -> str:
     resting_ma = RESTING_MA.get(sleep, LISTENING_MA[radio.kind])
     return (

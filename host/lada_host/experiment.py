@@ -76,8 +76,7 @@ def load_experiment(
     if is_run_file(source):
         twin = load_twin(source)
         network = twin.network.with_files(range, links, readings, column)
-        radio = Radio.of(**twin.radio) if twin.radio else None
-        experiment = Experiment(network, twin.protocol, Conditions.of(epochs=len(twin.links)), radio, twin)
+        experiment = Experiment(network, twin.protocol, Conditions.of(epochs=len(twin.links)), twin.radio, twin)
     elif is_deployment_file(source):
         site = load_deployment(source)
         network = site.network.with_files(range, links, readings, column)

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .errors import InputError
 from .runs.epoch import IN_TABLE, Epoch, Group
 from .runs.run import Run, Site
 
@@ -77,8 +78,11 @@ class Outcomes:
         """What a twin's original saw. Keys that a later version has added are left out."""
         if not (kept := site.measured):
             return None
-        epochs = [Outcome(**{name: epoch[name] for name in Outcome.__annotations__}) for epoch in kept["epochs"]]
-        return cls(kept["name"], kept["origin"], kept["round_ms"], epochs)
+        try:
+            epochs = [Outcome(**{name: epoch[name] for name in Outcome.__annotations__}) for epoch in kept["epochs"]]
+            return cls(kept["name"], kept["origin"], kept["round_ms"], epochs)
+        except (KeyError, TypeError):
+            raise InputError("the twin's copy of its original is damaged; run `lada sim` on that again") from None
 
     def as_json(self) -> dict[str, Any]:
         return asdict(self)

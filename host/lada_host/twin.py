@@ -6,7 +6,6 @@ All of it comes from the nodes' own records, so a twin knows no more than they d
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,8 @@ from lada_sim.emulator import Emulator, Scenario
 from lada_sim.faults import Fault, Kill, Moment, Reboot
 from lada_sim.links import LinkTable
 
+from .boards.hardware import Radio
+from .energy import radio_of
 from .errors import InputError
 from .network import Network, listed
 from .options import Conditions, Protocol
@@ -35,7 +36,7 @@ _KEPT = ("slot_ms", "slots", "forming_rounds", "survey_rounds", "announce_rounds
 class Twin:
     network: Network  # with the first epoch's links
     protocol: Protocol
-    radio: dict[str, Any] | None
+    radio: Radio | None
     links: list[LinkTable]  # by epoch
     deaths: list[Fault]
     original: Outcomes
@@ -73,7 +74,8 @@ def load_twin(path: str | Path) -> Twin:
     xyz = np.array([position or [math.nan] * 3 for position in site.positions], dtype=float)
     range_ = site.settings.get("range", 0) / POSITION_UNITS or None
     network = Network(site.ids, xyz, range_, links[0], notes=_notes(run, original)).with_values(_readings(run))
-    return Twin(network, _protocol(run, original, xyz), site.radio, links, _deaths(epochs), original)
+    radio = radio_of(site.radio) if site.radio else None
+    return Twin(network, _protocol(run, original, xyz), radio, links, _deaths(epochs), original)
 
 
 def _protocol(run: Run, original: Outcomes, xyz: np.ndarray) -> Protocol:
@@ -167,6 +169,11 @@ def _notes(run: Run, original: Outcomes) -> list[str]:
         notes.append(
             f"{original.name} lacks records of {listed(names)}: there the twin has no reading, "
             "and only the links that recorded neighbours saw"
+        )
+    if len(run.epochs) == 1:
+        notes.append(
+            f"{original.name} has one epoch. A network's first link figures come from beacons, which collide more "
+            "than data does, so expect the twin to be slower"
         )
     if len({epoch.algorithm for epoch in original.epochs}) > 1:
         notes.append(f"{original.name} changed its algorithm on the way ({original.algorithms}); the twin keeps to one")

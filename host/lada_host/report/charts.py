@@ -11,7 +11,6 @@ from ..outcome import HEADLINE_ERROR, Outcome, Outcomes, has_rounds, known_mean,
 from ..runs.epoch import USABLE, Epoch
 from ..runs.run import Run
 from .bearings import bearings_of, wrapped
-from .costs import radio_of
 
 Values = Sequence[float | None]  # None is a break
 
@@ -70,7 +69,8 @@ def _error(own: Outcomes, original: Outcomes | None) -> Iterator[Chart]:
         return
     errors = [error for epoch in (*curves, *before) for error in epoch.errors]
     floor = min([HEADLINE_ERROR, *filter(None, errors)]) / 3
-    longest = last = max(epoch.rounds[-1] for epoch in (*curves, *before))
+    longest = max(epoch.rounds[-1] for epoch in (*curves, *before))
+    last = min(longest, 2 * max(map(_last_change, (*curves, *before))) + 2)
     finished = [[epoch.rounds[-1] for epoch in side if epoch.is_certified] for side in (curves, before) if side]
     if all(finished):  # an epoch that stalled runs on for many times as long, and would squeeze the others flat
         last = min(last, 2 * max(map(max, finished)))
@@ -82,11 +82,16 @@ def _error(own: Outcomes, original: Outcomes | None) -> Iterator[Chart]:
     if curves[1:]:
         caption += " A line is the median over the epochs, and its band reaches from the best to the worst."
     if last < longest:
-        caption += f" Epochs with no certificate ran on, as far as round {longest:,}."
+        caption += f" The longest epoch ran on to round {longest:,}."
     if not all(errors):
         caption += " An error of zero is drawn at the foot."
     x_label = f"Round ({own.round_ms / 1000:g} s each)"
     yield Chart("error", "rounds", "Error, round by round", caption, x_label, "Relative error", series, log_y=True)
+
+
+def _last_change(epoch: Outcome) -> int:
+    curve = zip(epoch.rounds, epoch.errors, strict=True)
+    return max((round_ for round_, error in curve if error != epoch.errors[-1]), default=0)
 
 
 def _curve(
@@ -234,7 +239,7 @@ def _costs(run: Run, usage: dict[str, energy.Usage]) -> Iterator[Chart]:
         "frames", "Frames sent", caption, "Frames sent", Series("", "bars", "main", x, [u.frames for u in used])
     )
 
-    radio = radio_of(run)
+    radio = energy.radio_of(run.site.radio)
     caption = (
         f"Computed from the frames' lengths for {'ESP-NOW' if radio.kind == 'espnow' else 'LoRa'}. The busiest node "
         f"was on the air for {100 * max(u.duty_cycle for u in usage.values()):.2g}% of the time"

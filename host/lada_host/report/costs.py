@@ -4,13 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from ..boards.hardware import Radio
-from ..energy import Usage, epoch_times_s
+from ..energy import Usage, epoch_times_s, radio_of
 from ..runs.run import Run
-
-
-def radio_of(run: Run) -> Radio:
-    return Radio.of(**run.site.radio or {})
 
 
 def usage_by_node(run: Run) -> dict[str, Usage]:
@@ -32,6 +27,6 @@ def usage_by_node(run: Run) -> dict[str, Usage]:
             else:
                 continue
             totals[run.name(part.life)] += (*spent, asleep_s)
-    radio = radio_of(run)
+    radio = radio_of(run.site.radio)
     found = {node: totals[node].tolist() for node in run.site.ids if node in totals}
     return {node: Usage(frames, size, awake, asleep, radio) for node, (frames, size, awake, asleep) in found.items()}

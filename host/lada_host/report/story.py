@@ -6,12 +6,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from ..energy import Usage
+from ..energy import Usage, radio_of
 from ..network import listed
 from ..outcome import Outcome, Outcomes, decimals, duration, known_mean, median
 from ..runs.run import Run
 from ..runs.summary import counters, excluded, marks
-from .costs import radio_of
 
 _MOST_LINES = 12  # of one kind of incident
 _USUAL_LATE = 0.02  # of the frames sent: a node that sets its clock forward skips a slot
@@ -45,7 +44,7 @@ def verdict_of(run: Run, outcomes: Outcomes) -> Verdict:
         return Verdict("bad", "No epoch was recorded.", detail)
     last, digits = epochs[-1], decimals(site)
     headline = _headline(last, len(site.ids), digits)
-    sentences = [f"That is epoch {last.epoch}, the last of {len(epochs):,}."] if epochs[1:] else []
+    sentences = [f"That is epoch {last.epoch}, the last of the {len(epochs):,} recorded."] if epochs[1:] else []
     if last.interval:
         low, high = last.interval
         sentences.append(
@@ -56,7 +55,7 @@ def verdict_of(run: Run, outcomes: Outcomes) -> Verdict:
         sentences.append("The true mean is unknown, because the trace lacks readings.")
     elif last.estimates:
         miss = max(abs(estimate - last.mean) for estimate in last.estimates)
-        near = f"no estimate is more than {miss:.2g} from it" if miss else "every estimate equals it"
+        near = f"the furthest estimate is off by {miss:.2g}" if miss else "every estimate equals it"
         sentences.append(f"The true mean of the readings is {last.mean:.{digits}f}, and {near}.")
     if apart := len(site.ids) - last.nodes:
         sentences.append(f"This leaves out {count(apart, 'node')}.")
@@ -110,7 +109,7 @@ def incidents(run: Run, events: Sequence[tuple[float, str]]) -> dict[str, list[s
 
 def setup_of(run: Run, outcomes: Outcomes) -> dict[str, str]:
     site, settings, world = run.site, run.site.settings, run.site.conditions
-    radio = radio_of(run)
+    radio = radio_of(site.radio)
     lora = f"LoRa ({radio.kind}), spreading factor {radio.spreading_factor}, {radio.bandwidth_khz} kHz"
     found = {
         "Algorithm": (outcomes.algorithms or settings["algorithm"]) + (", in lockstep" if settings["lockstep"] else ""),

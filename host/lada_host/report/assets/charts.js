@@ -59,7 +59,7 @@ class Plot {
     const [xs, ys] = this.domains();
     const yStep = chart.degrees ? 90 : roundStep((ys[1] - ys[0]) / 6);
     const yTicks = chart.log_y ? ticks(ys, Math.max(1, yStep)).map(([at]) => [at, power(at)]) : ticks(ys, yStep);
-    const left = 28 + 6.6 * Math.max(...yTicks.map(([, label]) => label.length)), right = width - 12;
+    const left = 28 + 6.6 * Math.max(...yTicks.map(([, label]) => label.length)), right = width - 18;
     const names = chart.names.length && (right - left) / chart.names.length >= 12 ? chart.names.map(shortName) : null;
     const nameWidth = names ? 7 * Math.max(...names.map(name => name.length)) : 0;
     const upright = names && nameWidth > (right - left) / names.length;
