@@ -43,11 +43,12 @@ class Journal:
         self.late = 0  # own slots missed
         self._settings = settings
         self._setup_rounds = settings.forming_rounds + settings.survey_rounds + settings.announce_rounds
-        self._apart = self._certified = False
+        self._apart = False
+        self.certified = False  # in this epoch
 
     def start(self, survey: Survey, table: Table, reading: int | None, apart: bool) -> None:
         settings, emit, epoch = self._settings, self.trace.emit, survey.epoch
-        self._apart, self._certified = apart, False
+        self._apart, self.certified = apart, False
         emit(
             "start",
             epoch,
@@ -72,7 +73,7 @@ class Journal:
                 epoch,
                 address_of(link.handle),
                 link.handle & 0xFFFF,
-                100 * link.heard // link.sent,
+                100 * (link.heard - 1) // max(1, link.sent - 1 + max(0, link.missed - 1)),  # the first is no evidence
                 100 * link.quality_out // PERFECT,
                 link.rssi_dbm(),
                 2 if link.handle in table.entries else int(link.used),
@@ -86,26 +87,27 @@ class Journal:
     def certify(self, averaging: Averaging, epoch: int, round_: int) -> None:
         """Report the certificate, once, if there is one."""
         stopping = averaging.stopping
-        if self._certified or not stopping.final or not stopping.readings:
+        if self.certified or not stopping.final or not stopping.readings:
             return
-        self._certified = True
+        self.certified = True
         # Half a step more on each side, because the readings were rounded to whole steps.
         low = stopping.low * ESTIMATE_UNITS - ESTIMATE_UNITS // 2
         high = stopping.high * ESTIMATE_UNITS + ESTIMATE_UNITS // 2
         estimate = (low + high) // 2 if averaging.estimate is None else min(max(averaging.estimate, low), high)
+        averaging.estimate = estimate
         self.result = result = Result(epoch, "certified", estimate)
         result.low, result.high, result.readings = low, high, stopping.readings
         self.trace.emit("certified", epoch, round_, estimate, low, high, stopping.readings)
 
     def end(self, averaging: Averaging, epoch: int, round_: int) -> None:
         status = self._status(averaging, round_)
-        if not self._certified:
+        if not self.certified:
             self.result = Result(epoch, status, averaging.estimate)
         counters = (self.sent, self.sent_bytes, self.heard, self.bad, self.foreign, self.stale, self.late)
         self.trace.emit("end", epoch, min(round_, self._settings.rounds), averaging.estimate, status, *counters)
 
     def _status(self, averaging: Averaging, round_: int) -> str:
-        if self._certified:
+        if self.certified:
             return "certified"
         if self._apart:
             return "apart"

@@ -241,7 +241,9 @@ class Node:
 
     def _end_round(self, averaging: Averaging, epoch: int, round_: int, new_epoch: bool) -> None:
         if round_ > 0 and not self._resting:
-            averaging.end_round(round_)
+            # As neighbours stop, what still arrives dwindles to crumbs that would spoil the estimate.
+            if not (self.settings.stop_early and self.journal.certified):
+                averaging.end_round(round_)
             self.journal.round(averaging, epoch, round_)
         self.journal.certify(averaging, epoch, round_)
         if new_epoch or self.clock.round > self.settings.rounds:

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from .errors import InputError
-from .runs.epoch import IN_TABLE, Epoch, Group
+from .runs.epoch import Epoch, Group
 from .runs.run import Run, Site
 
 HEADLINE_ERROR = 1e-3
@@ -36,7 +36,7 @@ class Outcome:
     @classmethod
     def of(cls, epoch: Epoch) -> Self:
         group = epoch.main
-        site, mean, last = group.run.site, known_mean(group), list(group.final_estimates().values())
+        site, mean, last = group.run.site, group.true_mean, list(group.final_estimates().values())
         found = [part.certified for part in group.parts if part.certified]
         bounds = [site.value(certificate[bound]) for certificate in found for bound in ("low", "high")]
         sent = [part.end["sent"] - part.start["sent"] for part in group.parts if part.start and part.end]
@@ -131,16 +131,6 @@ def comparison(twin: Outcomes, original: Outcomes) -> list[tuple[str, str, str]]
 
     before, after = column(original), column(twin)
     return [(what, before[what], after[what]) for what in before]
-
-
-def known_mean(group: Group) -> float | None:
-    """The true mean, unless the nodes averaged readings that the trace lacks, as when only some boards are recorded."""
-    if counts := [part.certified["readings"] for part in group.parts if part.certified]:
-        whole = max(counts) <= np.count_nonzero(~np.isnan(group.readings))
-    else:
-        partners = {life for part in group.parts for life, link in part.links.items() if link["use"] >= IN_TABLE}
-        whole = group.run.site.origin == "emulated" or partners <= {part.life for part in group.parts}
-    return group.true_mean if whole else None
 
 
 def has_rounds(group: Group) -> bool:

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from .network import listed
-from .outcome import HEADLINE_ERROR, Outcomes, comparison, decimals, has_rounds, known_mean
+from .outcome import HEADLINE_ERROR, Outcomes, comparison, decimals, has_rounds
 from .runs.epoch import Group
 from .runs.record import Record
 from .runs.run import Run
@@ -91,7 +91,7 @@ def _twin_lines(twin: Outcomes, original: Outcomes) -> list[str]:
 
 def _group_lines(group: Group, round_s: float) -> list[str]:
     site, estimates = group.run.site, group.final_estimates()
-    digits, mean = decimals(site), known_mean(group)
+    digits, mean = decimals(site), group.true_mean
     if mean is None:
         span = f"{min(estimates.values()):.{digits}f} to {max(estimates.values()):.{digits}f}" if estimates else "none"
         lines = [f"  Estimates  {span}"]

@@ -109,7 +109,8 @@ class Deployment:
     def site(self) -> Site:
         """For a run file. It is made without the secrets, so it cannot hold one."""
         notes = choose_bearings(self._layout, self.protocol)[1]
-        return Site.of(self._layout, self.protocol, self._core_settings(bytes(KEY_BYTES))[0], "collected", {}, notes)
+        site = Site.of(self._layout, self.protocol, self._core_settings(bytes(KEY_BYTES))[0], "collected", {}, notes)
+        return dataclasses.replace(site, radio=self.radio.model_dump(exclude_none=True))
 
     def record_hardware_id(self, node: str, hardware_id: str) -> None:
         """Write down which board is this node, and that it is no other. Safe beside other threads and processes."""

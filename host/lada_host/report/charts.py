@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from .. import energy
-from ..outcome import HEADLINE_ERROR, Outcome, Outcomes, has_rounds, known_mean, thinned
+from ..outcome import HEADLINE_ERROR, Outcome, Outcomes, has_rounds, thinned
 from ..runs.epoch import USABLE, Epoch
 from ..runs.run import Run
 from .bearings import bearings_of, wrapped
@@ -116,7 +116,7 @@ def _estimates(epoch: Epoch) -> Iterator[Chart]:
     x: list[float | None] = [round_ for _ in columns for round_ in (*rounds, None)]
     y = [value for column in columns for value in (*_known(group.estimates[rounds, column]), None)]
     series = [Series("a node's estimate", "threads", "main", x, y)]
-    if (mean := known_mean(group)) is not None:
+    if (mean := group.true_mean) is not None:
         series.append(Series("true mean", "rule", "plain", [0, last], [mean] * 2))
     which = (
         "Each node" if len(columns) == len(group.parts) else f"Each of {len(columns)} nodes, picked across the range,"

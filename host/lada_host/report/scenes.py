@@ -6,7 +6,7 @@ import numpy as np
 
 from lada_sim.links import Floats, Indices
 
-from ..outcome import has_rounds, known_mean, thinned
+from ..outcome import has_rounds, thinned
 from ..runs.epoch import USABLE, Epoch
 from ..runs.run import Run
 from ..runs.summary import excluded, marks
@@ -56,14 +56,14 @@ def scene_of(run: Run, index: int, most_rounds: int = _MOST_ROUNDS) -> Scene:
     for group in reversed(epoch.groups):  # of a node's two lives, the one in the larger group is drawn
         columns = [part.life.address - 1 for part in group.parts]
         estimates[:, columns] = group.estimates[np.minimum(rounds, len(group.estimates) - 1)]
-        means[columns] = np.nan if (mean := known_mean(group)) is None else mean
+        means[columns] = np.nan if (mean := group.true_mean) is None else mean
         for node, part in zip(columns, group.parts, strict=True):
             certified[node] = part.certified["round"] if part.certified else -1
             leader = part.start and part.start["leader"]
             leaders[node] = leader - 1 if leader and 1 <= leader <= nodes else -1
             if not group.survived(part):
                 estimates[rounds > max(part.rounds[::3], default=0), node] = np.nan
-    centre = known_mean(epoch.main)
+    centre = epoch.main.true_mean
     if centre is None:
         centre = float(np.median(list(epoch.main.final_estimates().values()) or [0]))
     return Scene(

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 
 from ..energy import Usage, radio_of
 from ..network import listed
-from ..outcome import Outcome, Outcomes, decimals, duration, known_mean, median
+from ..outcome import Outcome, Outcomes, decimals, duration, median
 from ..runs.run import Run
 from ..runs.summary import counters, excluded, marks
 
@@ -186,7 +186,7 @@ def _splits(run: Run) -> list[str]:
     for epoch in run.epochs:
         if len(groups := [group for group in epoch.groups if len(group.parts) > 1]) > 1:
             sizes = [
-                f"{len(group.parts):,} nodes" + ("" if (mean := known_mean(group)) is None else f" ({mean:.{digits}f})")
+                f"{len(group.parts):,} nodes" + ("" if (mean := group.true_mean) is None else f" ({mean:.{digits}f})")
                 for group in groups
             ]
             lines.append(f"Epoch {epoch.number} had {len(groups)} groups, each with its own mean: {listed(sizes)}.")

@@ -37,11 +37,18 @@ class Group:
     @cached_property
     def true_mean(self) -> float | None:
         """Of the readings that went in, a node's that died later included. None unless all are known."""
-        if np.isnan(self.readings).all() or not all(part.start for part in self.parts):
-            return None
-        if any(part.certified and part.certified["readings"] > len(self.parts) for part in self.parts):
-            return None  # the nodes averaged with others, of which nothing was recorded
-        return float(np.nanmean(self.readings))
+        return float(np.nanmean(self.readings)) if self.is_whole and not np.isnan(self.readings).all() else None
+
+    @cached_property
+    def is_whole(self) -> bool:
+        """False if the nodes averaged with others whose readings the trace lacks, as when few boards are recorded."""
+        starts = [part.start for part in self.parts if part.start]
+        if len(starts) < len(self.parts):
+            return False
+        if counts := [part.certified["readings"] for part in self.parts if part.certified]:
+            return bool(max(counts) <= np.count_nonzero(~np.isnan(self.readings)))
+        partners = {life for part in self.parts for life, link in part.links.items() if link["use"] >= IN_TABLE}
+        return self.run.site.origin == "emulated" or partners <= self.run.parts[starts[0]["epoch"]].keys()
 
     @cached_property
     def estimates(self) -> Floats:

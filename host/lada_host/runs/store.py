@@ -17,6 +17,10 @@ from .run import Life, Run, Site
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"LADA")
+_SETTINGS = {  # that every run file has
+    *("algorithm", "bearings", "turn", "lockstep", "tolerance_steps", "stop_early", "max_neighbours", "first_epoch"),
+    *("slots", "slot_ms", "forming_rounds", "survey_rounds", "announce_rounds", "rounds", "rest_rounds"),
+}
 _BATCH_RECORDS = 5000
 _LOCK_WAIT_S = 30
 
@@ -193,7 +197,10 @@ def _open(path: Path) -> tuple[sqlite3.Connection, Site]:
 def _site(path: Path, row: Any) -> Site:
     """Keys that a later version has added are left out."""
     try:
-        return Site(**{name: value for name, value in json.loads(row[0]).items() if name in Site.__annotations__})
+        site = Site(**{name: value for name, value in json.loads(row[0]).items() if name in Site.__annotations__})
+        if not site.settings.keys() >= _SETTINGS or len(site.positions) != len(site.ids) or site.resolution <= 0:
+            raise ValueError
+        return site
     except (TypeError, ValueError, AttributeError):
         raise InputError(f"{path}: cannot be read as a run file: its table `site` is damaged") from None
 

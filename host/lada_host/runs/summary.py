@@ -83,10 +83,8 @@ def marks(epoch: Epoch) -> list[str]:
         found.append(f"stopped during the epoch: {listed(dead)}")
     if not any(part.end or part.certified for part in main.parts):
         found.append("the recording ended before the epoch did")
-    if not all(part.start for part in main.parts):
+    if not main.is_whole:
         found.append("some readings are missing from the trace, so the true mean is unknown")
-    elif (counted := _counted_readings(main)) and counted != (traced := _traced_readings(main)):
-        found.append(f"the nodes averaged {counted} readings and the trace holds {traced}")
     statuses = Counter(part.end["status"] for part in main.parts if part.end)
     found += [
         f"not certified at {statuses[status]} nodes: {why}" for status, why in _UNCERTIFIED.items() if statuses[status]
@@ -126,14 +124,6 @@ def _reason(epoch: Epoch, group: Group, part: Part, heard: bool) -> str:
     if not heard:
         return "no node hears it"
     return "it has no link that works both ways" if part.links else "it hears no node, or joined too late"
-
-
-def _counted_readings(group: Group) -> int:
-    return max((part.certified["readings"] for part in group.parts if part.certified), default=0)
-
-
-def _traced_readings(group: Group) -> int:
-    return sum(bool(part.start and part.start["reading"] is not None) for part in group.parts)
 
 
 def _setup_frames(epoch: Epoch) -> int:
