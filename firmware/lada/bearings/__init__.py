@@ -33,6 +33,8 @@ class Bearings:
 
     def release(self) -> None:
         """The table is fixed: let go of what the next survey will bring again."""
+        for link in self.survey.neighbours.links.values():
+            link.bearing = None
 
     def offset(self, link: Link) -> "tuple[int, int]":
         """The neighbour's place relative to this node, in any one unit; (0, 0) if unknown."""

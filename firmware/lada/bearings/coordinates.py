@@ -31,10 +31,6 @@ class Method(Bearings):
         if len(advert) == _BYTES:
             link.bearing = advert
 
-    def release(self) -> None:
-        for link in self.survey.neighbours.links.values():
-            link.bearing = None
-
     def offset(self, link: Link) -> "tuple[int, int]":
         if not (link.bearing and self._position):
             return 0, 0

@@ -95,10 +95,6 @@ class Method(Bearings):
         self._close_stage()
         self._has_settled = True
 
-    def release(self) -> None:
-        for link in self.survey.neighbours.links.values():
-            link.bearing = None
-
     def offset(self, link: Link) -> "tuple[int, int]":
         if not (link.bearing and self._position):
             return 0, 0

@@ -80,6 +80,9 @@ class Method(Bearings):
         self.antenna = None
         self._aim_all()
 
+    def release(self) -> None:
+        """The means take several surveys to gather, so they stay."""
+
     def offset(self, link: Link) -> "tuple[int, int]":
         if not isinstance(link.bearing, bytearray):
             return 0, 0
