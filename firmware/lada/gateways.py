@@ -91,7 +91,8 @@ class Gateways(Clustering):
         return link.handle in self._returned or super().is_bound(link, records)
 
     def _find_outlets(self) -> None:
-        self._outlets = outlets = {}
+        outlets = self._outlets
+        outlets.clear()
         strong = not self.to_head or 2 * self.to_head.quality() > PERFECT
         for link in self.peers() if self.head else ():
             fields = self.fields_of(link)
