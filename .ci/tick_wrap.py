@@ -62,7 +62,7 @@ def run(algorithm):
         wakes_ms.append(due_ms(index, deadline_ms, 50 * index))
     while (now_ms := min(wakes_ms)) < END_MS:
         index = wakes_ms.index(now_ms)
-        frame, deadline_ms, _, _, _, lines = fleet.poll(index, ticks(index, now_ms))
+        frame, deadline_ms, _, _, _, lines, _ = fleet.poll(index, ticks(index, now_ms))
         wakes_ms[index] = due_ms(index, deadline_ms, now_ms)
         for line in lines:
             print(line)
@@ -72,15 +72,11 @@ def run(algorithm):
                 certified.add((index, words[5]))
         if frame:
             print(now_ms, index, binascii.crc32(frame))
-            arrivals = [
-                (other, ticks(other, now_ms + 10), -60)
-                for other in range(NODES)
-                if max(abs(other % SIDE - index % SIDE), abs(other // SIDE - index // SIDE)) == 1
-                and now_ms > 50 * other
-                and dice.below(10)
-            ]
-            for other, deadline_ms in fleet.deliver(frame, arrivals):
-                wakes_ms[other] = due_ms(other, deadline_ms, now_ms)
+            for other in range(NODES):
+                near = max(abs(other % SIDE - index % SIDE), abs(other // SIDE - index // SIDE)) == 1
+                arrives = near and now_ms > 50 * other and dice.below(10)
+                if arrives and (moved := fleet.hear(other, [(frame, ticks(other, now_ms + 10), -60)])):
+                    wakes_ms[other] = due_ms(other, moved[0], now_ms)
         if not dice.below(200):
             yield True
     assert len(certified) == 2 * NODES, f"{algorithm}: only {len(certified)} certificates"

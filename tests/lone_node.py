@@ -84,7 +84,7 @@ class _RecordingFleet(Fleet):
             self.tape.append([now_ms, 0, None, []])
         return super().poll(index, now_ms)
 
-    def deliver(self, frame, arrivals):
-        if self.nodes[0]:
-            self.tape += [[start_ms, rssi_dbm, frame.hex(), []] for index, start_ms, rssi_dbm in arrivals if index == 0]
-        return super().deliver(frame, arrivals)
+    def hear(self, index, arrivals):
+        if index == 0:
+            self.tape += [[start_ms, rssi_dbm, frame.hex(), []] for frame, start_ms, rssi_dbm in arrivals]
+        return super().hear(index, arrivals)

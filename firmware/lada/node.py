@@ -138,7 +138,7 @@ class Node:
             if kind == DATA:
                 if self.averaging:
                     self.averaging.hear(handle, frame, at, end, round_)
-                    if self._resting:
+                    if self.idle:
                         self._wake()
             elif kind == BEACON and self._surveying and (round_ < clock.survey_start) == (self.survey.round < 0):
                 self.survey.hear_claim(handle, frame, at)
@@ -180,7 +180,7 @@ class Node:
                 self._echoes.append(handle)
             else:
                 self._echoes[self._random(_BEACON_ECHOES)] = handle
-            if self._resting:
+            if self.idle:
                 self._wake()
 
     def _wake(self) -> None:
@@ -240,7 +240,7 @@ class Node:
         survey.bearings.release()
 
     def _end_round(self, averaging: Averaging, epoch: int, round_: int, new_epoch: bool) -> None:
-        if round_ > 0 and not self._resting:
+        if round_ > 0 and not self.idle:
             # As neighbours stop, what still arrives dwindles to crumbs that would spoil the estimate.
             if not (self.settings.stop_early and self.journal.certified):
                 averaging.end_round(round_)
@@ -266,9 +266,9 @@ class Node:
 
     def _set_deadline(self) -> None:
         clock = self.clock
-        self._resting = not self._has_to_send()
+        self.idle = not self._has_to_send()
         self.asleep = False
-        if not self._resting:
+        if not self.idle:
             self.deadline_ms = clock.tick_at(clock.round + self._polled, self._slot_phase_ms)
         elif self.averaging:
             self.deadline_ms = clock.tick_at(self.settings.rounds + 1, 0)

@@ -1,10 +1,16 @@
 """Runs the firmware in virtual time. One seed fixes everything.
 
 A node gets its settings, its own tick counter, its own sensor and the frames that reach it. Nothing else.
+
+For speed, a frame waits in its receiver's inbox until that node next wakes, so that the node's memory is
+fetched once a round and not once a frame. It keeps its time stamp, as in a radio's queue. Only a frame that
+might wake the node sooner is handed over at once: one from a sender out of step, or one to a resting node.
 """
 
+import gc
 import heapq
 import itertools
+import math
 import random
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -24,6 +30,8 @@ from .links import LinkTable
 
 _BOOT_ROUNDS = 3  # the nodes are switched on within so many rounds
 _STRANGER_DBM = -40
+_IN_STEP_MS = 2
+_GC_OBJECTS = 200_000  # between collections. The nodes make little garbage in cycles, and are slow to search
 
 
 @dataclass(frozen=True)
@@ -43,7 +51,12 @@ class Scenario:
 def emulate(scenario: Scenario, on_line: Callable[[str], None], engine: str = "cpython") -> None:
     """Run a scenario to its end, handing over each trace line as its node writes it."""
     with open_fleet(engine, scenario.links.nodes) as fleet:
-        Emulator(scenario, fleet, on_line).run()
+        thresholds = gc.get_threshold()
+        gc.set_threshold(_GC_OBJECTS)
+        try:
+            Emulator(scenario, fleet, on_line).run()
+        finally:
+            gc.set_threshold(*thresholds)
 
 
 class Emulator:
@@ -78,6 +91,8 @@ class Emulator:
         self._tick_offsets = [-dice.randrange(wrap_ms) for dice in self._dice]
         self._boots = [dice.randrange(1 << 16) for dice in self._dice]
         self._wake_us: list[int | None] = [None] * size  # None while the power is off
+        self._inboxes: list[list[tuple[Transmission, int]]] = [[] for _ in range(size)]  # with each frame's RSSI
+        self._leads_ms = [math.nan] * size  # of a busy node's network time over virtual time
         for fault in scenario.faults:
             fault.prepare(self)
         for node, dice in enumerate(self._dice):
@@ -112,7 +127,7 @@ class Emulator:
             self._wake_at(node, self.fleet.boot(node, values, self._boots[node], seed, self._ticks(node)))
 
     def power_off(self, node: int) -> None:
-        self._wake_us[node] = None
+        self._wake_us[node], self._leads_ms[node], self._inboxes[node] = None, math.nan, []
         for line in self.fleet.halt(node):
             self._on_line(line)
 
@@ -125,12 +140,14 @@ class Emulator:
 
     def shift_ticks(self, node: int, jump_ms: int) -> None:
         """A node's tick counter jumps. A wait that it has begun still runs its course."""
+        self._empty_inbox(node)
         self._tick_offsets[node] += jump_ms
+        self._leads_ms[node] = math.nan
 
     def overhear(self, node: int, frame: bytes) -> None:
         """Give a node a stranger's frame, just now."""
-        for _, deadline_ms in self.fleet.deliver(frame, [(node, self._ticks(node), _STRANGER_DBM)]):
-            self._wake_at(node, deadline_ms)
+        self._inboxes[node].append((Transmission(node, frame, self.now_us, self.now_us, []), _STRANGER_DBM))
+        self._empty_inbox(node)
 
     def _retire(self, node: int) -> None:
         self.survivors.add(node)
@@ -149,10 +166,17 @@ class Emulator:
         self._wake_us[node] = wake_us = max(self.now_us, int((elapsed_ms + wait_ms) / rate)) + 1
         self._at(wake_us, self._wake, node)
 
+    def _note_lead(self, node: int, zero_ms: int | None) -> None:
+        lead_ms = math.nan if zero_ms is None else (self._ticks(node) - zero_ms - self.now_us // 1000) & TICKS_MASK
+        self._leads_ms[node] = lead_ms
+
     def _wake(self, node: int) -> None:
-        if self._wake_us[node] != self.now_us:  # the deadline has moved since
+        if self._wake_us[node] == self.now_us:
+            self._empty_inbox(node)
+        if self._wake_us[node] != self.now_us:  # the deadline has moved
             return
-        frame, deadline_ms, epoch, round_, antenna, lines = self.fleet.poll(node, self._ticks(node))
+        frame, deadline_ms, epoch, round_, antenna, lines, zero_ms = self.fleet.poll(node, self._ticks(node))
+        self._note_lead(node, zero_ms)
         for line in lines:
             self._on_line(line)
         epoch = epochs_between(epoch, self.settings.first_epoch)
@@ -172,15 +196,23 @@ class Emulator:
             self._due.pop()[1](self)
 
     def _deliver(self, sent: Transmission) -> None:
-        start_us, rates, offsets = sent.start_us, self._ticks_per_us, self._tick_offsets
-        arrivals = [
-            (node, (int(start_us * rates[node]) + offsets[node]) & TICKS_MASK, rssi_dbm)
-            for node, rssi_dbm in self.air.finish(sent)
-        ]
-        for node, deadline_ms in self.fleet.deliver(sent.frame, arrivals):
-            self._wake_at(node, deadline_ms)
+        inboxes, leads_ms = self._inboxes, self._leads_ms
+        earliest_ms, latest_ms = leads_ms[sent.sender] - _IN_STEP_MS, leads_ms[sent.sender] + _IN_STEP_MS
+        for node, rssi_dbm in self.air.finish(sent):
+            inboxes[node].append((sent, rssi_dbm))
+            if not earliest_ms <= leads_ms[node] <= latest_ms:  # also if either is NaN
+                self._empty_inbox(node)
         for tap in self.taps.values():
             tap.hear(sent.frame)
+
+    def _empty_inbox(self, node: int) -> None:
+        inbox, rate, offset = self._inboxes[node], self._ticks_per_us[node], self._tick_offsets[node]
+        if inbox and self.is_on(node):
+            arrivals = [(sent.frame, (int(sent.start_us * rate) + offset) & TICKS_MASK, dbm) for sent, dbm in inbox]
+            if moved := self.fleet.hear(node, arrivals):
+                self._wake_at(node, moved[0])
+                self._note_lead(node, moved[1])
+        inbox.clear()
 
     def _audit(self) -> None:
         for epoch, ledgers in self.fleet.close_books():

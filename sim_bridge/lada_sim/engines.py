@@ -61,8 +61,8 @@ class _Remote:
         frame, *rest = self._call("poll", index, now_ms)
         return frame and bytes.fromhex(frame), *rest
 
-    def deliver(self, frame: bytes, arrivals: list[tuple[int, int, int]]) -> Any:
-        return self._call("deliver", frame.hex(), arrivals)
+    def hear(self, index: int, arrivals: list[tuple[bytes, int, int]]) -> Any:
+        return self._call("hear", index, [(frame.hex(), *rest) for frame, *rest in arrivals])
 
     def _call(self, name: str, *arguments: object) -> Any:
         process = self._process

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    # frame, deadline, epoch, round, antenna, trace lines
-    Polled = tuple[bytes | None, int, int, int, int | None, list[str]]
+    # frame, deadline, epoch, round, antenna, trace lines, zero
+    Polled = tuple[bytes | None, int, int, int, int | None, list[str], int | None]
     # node, handle, mass at rest, [to, [[weight, total sent]]], [from, [total collected]]
     Ledger = tuple[int, int, int, list[tuple[int, list[tuple[int, int]]]], list[tuple[int, list[int]]]]
 
@@ -38,7 +38,6 @@ class Dice:
 class Fleet:
     def __init__(self, size: int) -> None:
         self.nodes: list[Node | None] = [None] * size
-        self._deadlines_ms = [0] * size
         self._readings: list[list[int | None]] = [[None]] * size
         self._books: dict[int, dict[int, tuple[int, Transport]]] = {}  # epoch -> handle -> (node, transport)
 
@@ -52,7 +51,6 @@ class Fleet:
 
         node = self.nodes[index] = Node(settings, boot, now_ms, self.random_source(index, seed), sensor)
         node.journal.trace.say("boot", "emulated")
-        self._deadlines_ms[index] = node.deadline_ms
         return node.deadline_ms
 
     def random_source(self, index: int, seed: int) -> "Callable[[int], int]":
@@ -77,21 +75,17 @@ class Fleet:
             book = self._books.setdefault(clock.epoch, {})
             if node.handle not in book:
                 book[node.handle] = (index, node.averaging.transport)
-        self._deadlines_ms[index] = node.deadline_ms
-        return frame, node.deadline_ms, clock.epoch, clock.round, node.survey.bearings.antenna, lines
+        return frame, node.deadline_ms, clock.epoch, clock.round, node.survey.bearings.antenna, lines, _zero_ms(node)
 
-    def deliver(self, frame: bytes, arrivals: "list[tuple[int, int, int]]") -> "list[tuple[int, int]]":
-        """Hand a frame to each (node, its tick, RSSI). Gives (node, deadline) where that has moved."""
-        nodes, deadlines_ms = self.nodes, self._deadlines_ms
-        moved = []
-        for index, start_ms, rssi_dbm in arrivals:
-            node = nodes[index]
-            if node and not node.asleep:
+    def hear(self, index: int, arrivals: "list[tuple[bytes, int, int]]") -> "tuple[int, int | None] | None":
+        """Hand a node each (frame, tick of its start, RSSI). Gives its deadline and zero, if the deadline has moved."""
+        node = self.nodes[index]
+        assert node
+        deadline_ms = node.deadline_ms
+        for frame, start_ms, rssi_dbm in arrivals:
+            if not node.asleep:
                 node.receive(frame, start_ms, rssi_dbm)
-                if node.deadline_ms != deadlines_ms[index]:
-                    deadlines_ms[index] = node.deadline_ms
-                    moved.append((index, node.deadline_ms))
-        return moved
+        return None if node.deadline_ms == deadline_ms else (node.deadline_ms, _zero_ms(node))
 
     def close_books(self) -> "list[tuple[int, list[Ledger]]]":
         """For the audit: where all mass is, for each epoch that no node is still in."""
@@ -101,6 +95,12 @@ class Fleet:
             for epoch in sorted(self._books)
             if epoch not in current
         ]
+
+
+def _zero_ms(node: Node) -> int | None:
+    """The tick at which the node believes that round 0 of the first epoch began; None while it has nothing to send."""
+    clock = node.clock
+    return None if node.idle else clock.origin_ms + clock.rounds_until(node.settings.first_epoch, 0) * clock.round_ms
 
 
 def _ledger(handle: int, index: int, transport: Transport) -> "Ledger":
@@ -118,8 +118,10 @@ def serve(size: int) -> None:
     fleet = Fleet(size)
     while line := sys.stdin.readline():
         name, arguments = json.loads(line)
-        if name == "deliver":
-            arguments[0] = binascii.unhexlify(arguments[0])
+        if name == "hear":
+            arguments[1] = [
+                (binascii.unhexlify(frame), start_ms, rssi_dbm) for frame, start_ms, rssi_dbm in arguments[1]
+            ]
         answer = getattr(fleet, name)(*arguments)
         if name == "poll" and answer[0]:
             answer = (binascii.hexlify(answer[0]).decode(),) + answer[1:]
