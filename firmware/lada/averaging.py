@@ -57,7 +57,7 @@ class Averaging:
         if channel is None:
             return
         channel.heard_round = round_
-        if not channel.agreed:
+        if channel.bank is None:
             page_at = at + page_offset(flags)
             if page_at >= end or not page_spans(frame, page_at, self.handle):
                 return

@@ -32,7 +32,7 @@ class Head(Role):
         channel = transport.channels.get(handle)
         if not (channel and flags & LEAF):
             return False
-        if not channel.agreed:
+        if channel.bank is None:
             edges = read_entry(frame, at + page_offset(flags), end, averaging.handle)
             if edges is None:  # another head's leaf
                 return False
@@ -84,18 +84,18 @@ class Leaf(Role):
     def hear(self, averaging: Averaging, handle: int, frame: bytes, at: int, end: int, round_: int) -> bool:
         flags, transport = frame[at], averaging.transport
         head = transport.channels.get(handle)
-        if flags & WAITING or (head and not head.agreed):
+        if flags & WAITING or (head and head.bank is None):
             page_at = at + page_offset(flags)
             if page_at < end and page_spans(frame, page_at, averaging.handle):
                 edges = read_entry(frame, page_at, end, averaging.handle)
                 if edges and flags & WAITING:
                     averaging.unsettled = True
-                if head and not head.agreed:
+                if head and head.bank is None:
                     if edges is None:
                         transport.refuse(head)
                     else:
                         transport.agree(head, [], 4)
-        if head and head.agreed and flags & TOTALS:
+        if head and head.bank is not None and flags & TOTALS:
             head.heard_round = round_
             averaging.stopping.hear(head, frame, at + 1)
             _take_estimate(averaging, handle, frame, at)

@@ -33,6 +33,7 @@ _CLOSED = const(1)
 _FINAL = const(2)
 _NUMBER_MASK = const(0xFFFF)
 _MAX_COST = const(255)
+_OWING = const(-1)  # in place of a channel's cost: a child that has not closed. It is heard after the parent is chosen
 
 
 class Stopping:
@@ -58,7 +59,6 @@ class Stopping:
         """Take in the part of a frame whose mass has just been collected."""
         wave, parent, cost, state = struct.unpack_from(_HEAD, frame, at)
         if state == _FINAL:
-            channel.owes = False
             channel.wave = -1
             if not self.final:
                 self.final = True
@@ -68,10 +68,9 @@ class Stopping:
                 self._enter(wave)
             if channel.wave != wave:
                 channel.wave = wave
+                channel.cost = _OWING if parent == self._address else cost
+            if channel.cost == _OWING and state == _CLOSED:
                 channel.cost = cost
-                channel.owes = parent == self._address
-            if channel.owes and state == _CLOSED:
-                channel.owes = False
                 low, high, readings = struct.unpack_from(_RANGE, frame, at + _HEAD_BYTES)
                 self.low, self.high = min(self.low, low), max(self.high, high)
                 self.readings += readings
@@ -93,7 +92,7 @@ class Stopping:
             self._cost, self._parent = min(cost, _MAX_COST), handle >> 16
         self._note_held()
         for channel in transport.channels.values():
-            if (channel.wave != self._wave or channel.owes) and not channel.is_leaf:
+            if (channel.wave != self._wave or channel.cost == _OWING) and not channel.is_leaf:
                 return
         self.readings += self.own_readings
         if not is_root:

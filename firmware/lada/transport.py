@@ -24,14 +24,12 @@ _STIR_ONE_IN = const(8)
 class Channel:
     """The state of one link of the table."""
 
-    # Defaults of the class take no memory when the table is fixed, which is when it is scarcest.
-    agreed = False  # its table lists this node too
-    bank = -1  # of the neighbour's, that feeds this node; -1 if none does
+    # Defaults of the class take no memory, and MicroPython's table of attributes grows after six of its own.
+    bank: int | None = None  # of the neighbour's, that feeds this node; -1 if none does; None until it lists this node
     heard_round = 0
     is_leaf = False  # it has handed over all its mass for good, and is silent
     wave = 0  # the rest is for stopping.py
     cost = 0
-    owes = True
 
     def __init__(self, handle: int) -> None:
         self.handle = handle
@@ -51,7 +49,7 @@ class Transport:
 
     def agree(self, channel: Channel, edges: "list[tuple[int, int, int]]", width: int) -> None:
         """The neighbour's table, of that width, has these edges for this node."""
-        channel.agreed = True
+        channel.bank = -1
         self.unagreed -= 1
         for source, target, weight in edges:
             channel.bank = source // width
