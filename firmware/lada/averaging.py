@@ -14,10 +14,12 @@ TOTALS = const(0x08)
 ESTIMATE = const(0x10)  # a cluster head's, for its members
 WAITING = const(0x20)  # the sender misses a neighbour's table, or has not heard it for long
 LEAF = const(0x40)  # the totals are all that the sender will ever send, and it collects nothing
+_JAMMED = const(0x80)  # the sender has not heard a neighbour for long: two nodes in earshot may share a slot
 TOTALS_AT = 1 + STOPPING_BYTES
 ESTIMATE_BYTES = const(8)
 
-_SILENT_ROUNDS = const(12)  # of sending, after which a link is taken to be jammed by a shared slot
+_SILENT_ROUNDS = const(8)  # of sending, beyond what its losses explain, before a link is taken to be jammed
+_HOPPING_FRAMES = const(3)
 _LINGER_FRAMES = const(20)  # after the final interval, while a neighbour may lack it
 _LEAST_LINGER_FRAMES = const(2)
 
@@ -39,17 +41,20 @@ class Averaging:
         self.estimate = None if reading is None else reading * mass.ESTIMATE_UNITS
         self.frames = 0  # sent since round 1
         self.unsettled = False  # this node or one in earshot is waiting for a neighbour
-        self._link_costs = {link.handle: 2 * PERFECT // max(1, link.quality()) for link in links}
+        self.hopping = 0  # frames still to be sent in a random slot
+        self._link_costs = {link.handle: 2 * PERFECT // max(1, link.quality()) for link in links}  # in half rounds
+        self._paging = self._patience = max([0] + list(self._link_costs.values()))  # frames still to carry a page
         self.pages = table.pages()
         self._pages_sent = 0
         self._last_sent = 0  # the mass that left in the latest slot
         self._lingered = 0
 
     def hear(self, handle: int, frame: bytes, at: int, end: int, round_: int) -> None:
-        role = self.table.role
+        flags, role = frame[at], self.table.role
+        if flags & _JAMMED:
+            self.hopping = _HOPPING_FRAMES
         if role and role.hear(self, handle, frame, at, end, round_):
             return
-        flags = frame[at]
         if flags & WAITING:
             self.unsettled = True
         transport = self.transport
@@ -84,9 +89,10 @@ class Averaging:
     def body(self, round_: int) -> bytes | None:
         """Do this round's sending. None if there is nothing that anybody needs to hear."""
         table, transport = self.table, self.transport
-        waiting = self._is_waiting(round_)
+        jammed = not self.stopping.final and self.has_silent_link(round_, _SILENT_ROUNDS)
+        waiting = jammed or bool(transport.unagreed and not self.stopping.final)
         asked, self.unsettled = self.unsettled, waiting
-        flags = (_WIDE if table.width == 4 else 0) | (WAITING if waiting else 0)
+        flags = (_WIDE if table.width == 4 else 0) | (WAITING if waiting else 0) | (_JAMMED if jammed else 0)
         bank = (round_ - 1) % table.banks
         if round_ > 0:
             if not table.lockstep:
@@ -107,7 +113,10 @@ class Averaging:
             self._lingered += self.stopping.final
             flags |= bank | TOTALS
             rest = transport.encode(bank) + rest
-        if asked or waiting or round_ <= 0 or flags & LEAF:
+        self.hopping = _HOPPING_FRAMES if jammed else max(0, self.hopping - 1)
+        # On a weak link the question is seldom heard, so each one is answered several times.
+        self._paging = self._patience if asked or waiting or round_ <= 0 else self._paging - 1
+        if self._paging >= 0 or flags & LEAF:
             rest += self.pages[self._pages_sent % len(self.pages)]
             self._pages_sent += 1
         return bytes((flags,)) + self.stopping.encode() + rest
@@ -126,13 +135,12 @@ class Averaging:
             if estimate is not None:
                 self.estimate = estimate
 
-    def silent_links(self, round_: int, rounds: int = _SILENT_ROUNDS) -> int:
-        """How many neighbours should have been heard in the last so many rounds of sending, and were not."""
-        since = round_ - rounds * self.table.banks
-        channels = self.transport.channels.values()
-        return sum([channel.heard_round < since and not channel.is_leaf for channel in channels])
-
-    def _is_waiting(self, round_: int) -> bool:
-        if self.stopping.final:
-            return False
-        return bool(self.transport.unagreed or (round_ > _SILENT_ROUNDS and self.silent_links(round_)))
+    def has_silent_link(self, round_: int, rounds: int) -> bool:
+        """Whether a neighbour has not been heard for so many rounds of sending, plus four frames' worth of its link."""
+        banks = self.table.banks
+        since = round_ - rounds * banks
+        for channel in self.transport.channels.values():
+            overdue = since - channel.heard_round
+            if overdue > 0 and not channel.is_leaf and overdue > 2 * self._link_costs[channel.handle] * banks:
+                return True
+        return False

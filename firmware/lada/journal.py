@@ -12,7 +12,7 @@ from .survey import Survey
 from .table import Table
 from .trace import Trace
 
-_SUSPECT_ROUNDS = const(30)  # of silence: a link that delivers a quarter of its frames does this once in 5,000
+_SUSPECT_ROUNDS = const(20)  # of silence, beyond what a link's losses explain
 
 
 class Result:
@@ -43,12 +43,12 @@ class Journal:
         self.late = 0  # own slots missed
         self._settings = settings
         self._setup_rounds = settings.forming_rounds + settings.survey_rounds + settings.announce_rounds
-        self._apart = False
+        self._apart = self._linked = False
         self.certified = False  # in this epoch
 
     def start(self, survey: Survey, table: Table, reading: int | None, apart: bool) -> None:
         settings, emit, epoch = self._settings, self.trace.emit, survey.epoch
-        self._apart, self.certified = apart, False
+        self._apart, self._linked, self.certified = apart, bool(table.entries), False
         emit(
             "start",
             epoch,
@@ -109,10 +109,10 @@ class Journal:
     def _status(self, averaging: Averaging, round_: int) -> str:
         if self.certified:
             return "certified"
-        if self._apart:
+        if self._apart or (self._linked and not averaging.transport.channels):
             return "apart"
         if averaging.stopping.final:
             return "empty"
-        if averaging.silent_links(round_, _SUSPECT_ROUNDS):
+        if averaging.has_silent_link(round_, _SUSPECT_ROUNDS):
             return "silent"
         return "cut" if round_ < self._settings.rounds - 1 else "unfinished"

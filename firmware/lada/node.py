@@ -36,7 +36,6 @@ _BEACON_ECHOES = const(10)
 _DATA_ECHOES = const(2)
 _REORDERED = const(0x8000)  # a step in the sequence this large is really a step back
 _MALFORMED = (IndexError, ValueError, getattr(struct, "error", ValueError))  # MicroPython has no struct.error
-_HOP_AFTER_ROUND = const(8)  # until then, waiting for a neighbour's table is normal
 
 
 class Node:
@@ -259,7 +258,7 @@ class Node:
     def _choose_slot(self) -> None:
         """For the next frame: the node's own, or a random one where frames may be colliding."""
         slots, averaging = self.survey.slots, self.averaging
-        stuck = averaging is not None and averaging.unsettled and self.clock.round > _HOP_AFTER_ROUND
+        stuck = averaging is not None and averaging.hopping
         beacon_next = self._surveying and self.clock.round + 1 < self.clock.announce_start
         slot = slots.any() if (beacon_next or stuck) and self._random(2) else slots.own
         self._slot_phase_ms = slot * self.settings.slot_ms + _GUARD_MS

@@ -14,6 +14,7 @@ class Rule(Algorithm):
         table.bounce()
         table.turn = compass.paper_turn(self.survey)
         table.reverse = compass.reverse(self.survey)
+        table.turn_stays = not (self.survey.has_triangle or table.loops)  # the paper's chain would be periodic
         return table
 
     def sectors(self, links: "list[Link]") -> Table:
