@@ -150,8 +150,9 @@ def test_landmarks_spread_out_as_nodes_are_switched_on_after_forming():
 
     run = simulate(FIELD, bearings="landmarks", epochs=4, rounds=30, faults=faults)
 
-    west, east, *_ = FIELD.xyz[landmarks(run.epochs[-1])]
-    assert abs(west - east)[0] >= 6
+    first, last = (np.ptp(FIELD.xyz[landmarks(run.epochs[index])[:2], 0]) for index in (0, -1))
+    assert first <= 2
+    assert last >= 5  # of 7: a landmark keeps its seat against a rival that is only a little farther
 
 
 def test_sector_bearings_in_the_trace_are_near_the_true_ones(quiet):
