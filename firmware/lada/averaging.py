@@ -19,7 +19,6 @@ TOTALS_AT = 1 + STOPPING_BYTES
 ESTIMATE_BYTES = const(8)
 
 _SILENT_ROUNDS = const(8)  # of sending, beyond what its losses explain, before a link is taken to be jammed
-_HOPPING_FRAMES = const(3)
 _LINGER_FRAMES = const(20)  # after the final interval, while a neighbour may lack it
 _LEAST_LINGER_FRAMES = const(2)
 
@@ -43,7 +42,9 @@ class Averaging:
         self.unsettled = False  # this node or one in earshot is waiting for a neighbour
         self.hopping = 0  # frames still to be sent in a random slot
         self._link_costs = {link.handle: 2 * PERFECT // max(1, link.quality()) for link in links}  # in half rounds
-        self._paging = self._patience = max([0] + list(self._link_costs.values()))  # frames still to carry a page
+        # On a weak link a request is seldom heard, so each one is heeded for this many frames.
+        self._patience = max([2] + list(self._link_costs.values()))
+        self._paging = self._patience  # frames still to carry a page
         self.pages = table.pages()
         self._pages_sent = 0
         self._last_sent = 0  # the mass that left in the latest slot
@@ -52,7 +53,7 @@ class Averaging:
     def hear(self, handle: int, frame: bytes, at: int, end: int, round_: int) -> None:
         flags, role = frame[at], self.table.role
         if flags & _JAMMED:
-            self.hopping = _HOPPING_FRAMES
+            self.hopping = self._patience
         if role and role.hear(self, handle, frame, at, end, round_):
             return
         if flags & WAITING:
@@ -113,8 +114,7 @@ class Averaging:
             self._lingered += self.stopping.final
             flags |= bank | TOTALS
             rest = transport.encode(bank) + rest
-        self.hopping = _HOPPING_FRAMES if jammed else max(0, self.hopping - 1)
-        # On a weak link the question is seldom heard, so each one is answered several times.
+        self.hopping = self._patience if jammed else max(0, self.hopping - 1)
         self._paging = self._patience if asked or waiting or round_ <= 0 else self._paging - 1
         if self._paging >= 0 or flags & LEAF:
             rest += self.pages[self._pages_sent % len(self.pages)]

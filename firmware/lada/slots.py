@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 _NO_SLOT = const(255)
 _MEMORY_ROUNDS = const(6)  # a claim is forgotten after one to two times this many beacons
 _LISTEN_ROUNDS = const(2)  # before moving, to learn which slots are taken two hops away
+_WARNINGS = const(4)  # the rivals may hear this node badly
 
 
 class Slots:
@@ -27,6 +28,7 @@ class Slots:
         self._old_claims: dict[int, int] = {}
         self._beacons = 0
         self._clash = _NO_SLOT
+        self._warnings = 0  # beacons still to name it
         self._listening = 0  # beacons until this node moves, or 0
         self._taken = 0  # bitmap, gathered while listening
 
@@ -47,7 +49,7 @@ class Slots:
             return
         if self._claims.get(slot) != handle:
             if (self._claims.get(slot) or self._old_claims.get(slot, handle)) != handle:
-                self._clash = slot
+                self._clash, self._warnings = slot, _WARNINGS
             self._claims[slot] = handle
         if self._listening:
             self._taken |= int.from_bytes(frame[at + 2 : at + self.size_bytes], "big")
@@ -67,8 +69,8 @@ class Slots:
             self._listening -= 1
             if not self._listening:
                 self._move(around)
-        clash, self._clash = self._clash, _NO_SLOT
-        return bytes((self.own, clash)) + around.to_bytes(self._map_bytes, "big")
+        self._warnings -= 1
+        return bytes((self.own, self._clash if self._warnings >= 0 else _NO_SLOT)) + around.to_bytes(self._map_bytes, "big")
 
     def _move(self, around: int) -> None:
         # With too few slots, a clash two hops away is the lesser evil.

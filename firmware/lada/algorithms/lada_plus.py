@@ -1,9 +1,9 @@
 """LADA reworked for real layouts: half-planes for sectors, more turning, and fresh forwarding.
 
-A neighbour serves each direction that it is not behind, with weight q^2 x (progress^3 + a floor) / wait^4.
-Progress is its offset along that direction over the mean neighbour distance, and q is the link's delivery
-ratio. The floor lets nodes at one spot mix. The wait is the time until the neighbour sends the mass on: from
-this node's slot to its slot, plus a round for each frame that the link is expected to lose first, plus a constant.
+A neighbour serves each direction that it is not behind, with weight (progress^3 + a floor) / wait^4.
+Progress is its offset along that direction over the mean neighbour distance. The floor lets nodes at one
+spot mix. The wait is the time until the neighbour sends the mass on: from this node's slot to its slot, plus
+a round for each frame that the link is expected to lose first, plus a constant.
 So mass takes the hops that follow each other soonest, and makes several of them in a round.
 """
 
@@ -44,8 +44,8 @@ class Rule(Algorithm):
         return table
 
     def _speed(self, link: Link) -> int:
-        """q^2 / wait^4, scaled to a whole number."""
+        """1 / wait^4, scaled to a whole number."""
         quality = max(1, link.quality_out)
         wait = _ONE // 2 if self.survey.plan.lockstep else self.survey.slots.wait_for(link.handle, _ONE)
         wait += _LEAST_WAIT + _ONE * max(0, _CLEAN - quality) // quality
-        return int((quality * quality << 40) // wait**4)
+        return int((1 << 56) // wait**4)

@@ -19,7 +19,6 @@ from .sectors import placed, span
 
 PROGRESS_POWER = 3
 PROGRESS_FLOOR = 0.01  # lets nodes at one spot mix
-QUALITY_POWER = 2
 WAIT_POWER = 4
 LEAST_WAIT = 0.3  # in rounds; less would put nearly all weight on one neighbour
 TURN_HOPS = 2.4  # p x (the hops across + EXTRA_HOPS)
@@ -35,7 +34,7 @@ def weight(progress: Floats, quality: Floats, wait: Floats) -> Floats:
     Progress is its offset along the direction, over the mean distance. The wait is the share of a round until its slot.
     """
     delay = LEAST_WAIT + wait + (1 - quality) / quality
-    return quality**QUALITY_POWER * (progress**PROGRESS_POWER + PROGRESS_FLOOR) / delay**WAIT_POWER
+    return (progress**PROGRESS_POWER + PROGRESS_FLOOR) / delay**WAIT_POWER
 
 
 def default_turn(hops: int) -> float:
