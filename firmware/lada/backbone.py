@@ -33,6 +33,7 @@ class Backbone(Algorithm):
         super().__init__(survey)
         self.address = self.label = survey.settings.address
         self._records_at = _BYTES + struct.calcsize(self.layout)
+        self._mutual: set[int] = set()
 
     def fields(self) -> "tuple[int, ...]":
         """Decide what there is to decide, and give the fields of the next advert."""
@@ -64,9 +65,13 @@ class Backbone(Algorithm):
             return
         link.advert = advert[: self._records_at]
         if link.used and self.is_bound(link, advert[self._records_at :]):
-            self.label = min(self.label, struct.unpack_from(_FORMAT, advert)[1])
+            if link.handle in self._mutual:  # a link that has turned one-way joins nothing
+                self.label = min(self.label, struct.unpack_from(_FORMAT, advert)[1])
             if link.covered:
                 link.covered = False  # a full neighbour table must drop some other link
+
+    def hear_use(self, link: Link) -> None:
+        self._mutual.add(link.handle)
 
     def unproven(self, table: Table, links: "list[Link]") -> "list[Link]":
         """The links that the table lacks, and whose ends may not be joined without them."""

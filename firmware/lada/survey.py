@@ -89,6 +89,7 @@ class Survey:
         self.bearings.hear(link, frame[bearing_at:advert_at], rssi_dbm)
         if wanted:  # both ends are now bound to list each other, so the floods may cross
             link.used = True
+            self.algorithm.hear_use(link)
             if label < self.label:
                 self.label = label
                 self._label_hops = _MAX_HOPS

@@ -24,6 +24,9 @@ class Algorithm:
     def hear(self, link: Link, advert: bytes) -> None:
         link.advert = advert
 
+    def hear_use(self, link: Link) -> None:
+        """The neighbour says that it uses the link too."""
+
     def table(self, links: "list[Link]") -> Table:
         """`links` are the two-way links fit to carry mass, in order of address."""
         raise NotImplementedError
