@@ -70,7 +70,8 @@ class Slots:
             if not self._listening:
                 self._move(around)
         self._warnings -= 1
-        return bytes((self.own, self._clash if self._warnings >= 0 else _NO_SLOT)) + around.to_bytes(self._map_bytes, "big")
+        clash = self._clash if self._warnings >= 0 else _NO_SLOT
+        return bytes((self.own, clash)) + around.to_bytes(self._map_bytes, "big")
 
     def _move(self, around: int) -> None:
         # With too few slots, a clash two hops away is the lesser evil.

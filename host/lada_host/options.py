@@ -71,6 +71,13 @@ class Protocol(Checked):
             raise ValueError(f"there is no algorithm {name!r}; {nearest(name, algorithm_names())}")
         return name
 
+    @field_validator("landmarks", mode="before")
+    @classmethod
+    def _four_landmarks(cls, ids: object) -> object:
+        if isinstance(ids, list | tuple) and len(ids) != 4:
+            raise ValueError("name four nodes: the furthest west, east, south and north")
+        return ids
+
     @field_validator("area")
     @classmethod
     def _ordered_area(cls, area: tuple[float, ...] | None) -> tuple[float, ...] | None:

@@ -50,7 +50,7 @@ def plan_schedule(
     neighbours = protocol.max_neighbours or (max(2, degree + 1) if keep_all else _DEFAULT_NEIGHBOURS)
     report_pages = 1 + min(degree, neighbours) // 20
     table_pages = math.ceil(min(degree, neighbours) / page_neighbours(protocol.algorithm))
-    forming, survey = learning_rounds(protocol.bearings or "coordinates", hops)
+    forming, survey = learning_rounds(protocol.bearings or "coordinates", hops, protocol.algorithm)
     forming += 16 + 4 * report_pages + (degree > neighbours) * 12 + min(hops, _MOST_HOPS) // 2
     survey += 6 + 2 * report_pages + min(hops, _MOST_HOPS) + organising_rounds(protocol.algorithm, hops, degree)
     return Schedule(

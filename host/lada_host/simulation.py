@@ -5,13 +5,11 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from lada_sim import graph, links
 from lada_sim.air import Channel
-from lada_sim.antennas import Antennas
 from lada_sim.emulator import Scenario, emulate
 from lada_sim.engines import EngineError
 from lada_sim.links import LinkTable
@@ -102,11 +100,6 @@ def expected_links(network: Network, conditions: Conditions) -> LinkTable:
     return model(network.xyz, network.range, conditions.shadowing_db, conditions.seed)
 
 
-def antennas_for(network: Network, protocol: Protocol, conditions: Conditions) -> Antennas | None:
-    mounting = mounting_for(network, protocol, conditions)
-    return Antennas(mounting, conditions.seed) if mounting else None
-
-
 def gradient(network: Network, table: LinkTable) -> np.ndarray:
     """Default readings from 20 to 30 across the network: the slowest pattern to average."""
     slope = network.xyz[:, 0] + network.xyz[:, 1]
@@ -117,9 +110,3 @@ def gradient(network: Network, table: LinkTable) -> np.ndarray:
     if np.ptp(slope) < 1e-9 * max(1.0, np.abs(slope).max()):
         slope = np.arange(len(slope), dtype=float)
     return np.asarray(20 + 10 * (slope - slope.min()) / (np.ptp(slope) or 1))
-
-
-def simulate(network: Network, out: str | Path | None = None, **options: Any) -> Run:
-    from .experiment import simulate
-
-    return simulate(network, out, **options)

@@ -1,4 +1,5 @@
 import pytest
+
 from lone_node import compile_core, replay
 
 

@@ -3,6 +3,7 @@
 import random
 
 import pytest
+
 from support import Bench
 
 READINGS = [10_000, 20_000, 60_000]

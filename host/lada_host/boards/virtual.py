@@ -12,11 +12,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lada_sim.air import Channel
+from lada_sim.antennas import Antennas
 from lada_sim.engines import EngineError
 
+from ..bearing_setup import mounting_for
 from ..deployment import Deployment
 from ..errors import InputError, RunError
-from ..simulation import antennas_for, expected_links, gradient
+from ..simulation import expected_links, gradient
 
 if TYPE_CHECKING:
     from lada_sim.testbed.board import Hardware
@@ -66,12 +68,13 @@ def run_virtual_boards(
 
     hardware = _hardware(deployment)
     network, conditions = deployment.network, deployment.conditions
+    mounting = mounting_for(network, deployment.protocol, conditions, deployment.headings_deg)
     air = LiveAir(
         expected_links(network, conditions),
         Channel(not conditions.ideal, conditions.loss, fading_db=0.0 if conditions.ideal else 2.0),
         conditions.seed,
         speed,
-        antennas_for(network, deployment.protocol, conditions),
+        Antennas(mounting, conditions.seed) if mounting else None,
         () if conditions.ideal else network.changes,
     )
     with _port_folder(folder, deployment.ids) as links:

@@ -1,14 +1,13 @@
 """The `lada` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
-import importlib
 import io
 import os
-import pkgutil
 import sys
 
 import typer
 
 from ..errors import InputError, RunError
+from . import campaign, collect, emulate, export, flash, init, model, report, studies
 
 app = typer.Typer(
     help="Network-wide averaging on radio sensor boards, with no server.",
@@ -17,8 +16,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for module in pkgutil.iter_modules(__path__):
-    for command in getattr(importlib.import_module(f".{module.name}", __name__), "COMMANDS", ()):
+for module in (emulate, init, flash, collect, report, export, studies, model, campaign):
+    for command in module.COMMANDS:
         app.command()(command)
 
 

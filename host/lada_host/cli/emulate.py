@@ -58,7 +58,7 @@ def sim(
     rest_rounds: Annotated[int | None, Option(metavar="N", help="Of silence between epochs. Default: 1.")] = None,
     tolerance: flags.Tolerance = None,
     resolution: Annotated[float | None, Option(metavar="STEP", help="Of readings. Default: 0.0001.")] = None,
-    max_neighbours: Annotated[int | None, Option(metavar="N", help="Of a node's table. Default: 32.")] = None,
+    max_neighbours: Annotated[int | None, Option(metavar="N", help="Of a node's table. Default: 32 as a rule.")] = None,
     kill: Annotated[list[str] | None, Option(metavar=_AT, help="Cut a node's power.")] = None,
     reboot: Annotated[list[str] | None, Option(metavar=_AT, help="Restart a node.")] = None,
     fault: Annotated[

@@ -77,6 +77,12 @@ class Deployment:
         return bytes.fromhex(self.secrets.key)
 
     @property
+    def headings_deg(self) -> list[float]:
+        """Where each node's antenna 0 points."""
+        shared = self.antennas.heading_deg if self.antennas else 0
+        return [shared if node.heading_deg is None else node.heading_deg for node in self._tables.node]
+
+    @property
     def epoch_s(self) -> float:
         plan = self.schedule
         rounds = plan.survey_rounds + plan.announce_rounds + plan.rounds + self.protocol.rest_rounds

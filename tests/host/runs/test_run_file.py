@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import pytest
 
+from lada_host import simulate
 from lada_host.cli import app
 from lada_host.errors import InputError, RunError
 from lada_host.network import Network
 from lada_host.runs.export import TABLES
 from lada_host.runs.record import Record
 from lada_host.runs.store import RunWriter, load_run, read_gaps, read_records, read_site
-from lada_host.simulation import simulate
 
 NAMES = ["=1+1", "<script>", "@K\u00f6ln", "-7"]
 
