@@ -14,11 +14,10 @@ TOTALS = const(0x08)
 ESTIMATE = const(0x10)  # a cluster head's, for its members
 WAITING = const(0x20)  # the sender misses a neighbour's table, or has not heard it for long
 LEAF = const(0x40)  # the totals are all that the sender will ever send, and it collects nothing
-_JAMMED = const(0x80)  # the sender has not heard a neighbour for long: two nodes in earshot may share a slot
 TOTALS_AT = 1 + STOPPING_BYTES
 ESTIMATE_BYTES = const(8)
 
-_SILENT_ROUNDS = const(8)  # of sending, beyond what its losses explain, before a link is taken to be jammed
+_SILENT_ROUNDS = const(6)  # of sending, beyond what its losses explain, before a link is taken to be jammed
 _LINGER_FRAMES = const(20)  # after the final interval, while a neighbour may lack it
 _LEAST_LINGER_FRAMES = const(2)
 
@@ -40,7 +39,7 @@ class Averaging:
         self.estimate = None if reading is None else reading * mass.ESTIMATE_UNITS
         self.frames = 0  # sent since round 1
         self.unsettled = False  # this node or one in earshot is waiting for a neighbour
-        self.hopping = 0  # frames still to be sent in a random slot
+        self.jammed: list[int] = []  # neighbours that are overdue, perhaps because their slot is shared
         self._link_costs = {link.handle: 2 * PERFECT // max(1, link.quality()) for link in links}  # in half rounds
         # On a weak link a request is seldom heard, so each one is heeded for this many frames.
         self._patience = max([2] + list(self._link_costs.values()))
@@ -51,11 +50,10 @@ class Averaging:
         self._lingered = 0
 
     def hear(self, handle: int, frame: bytes, at: int, end: int, round_: int) -> None:
-        flags, role = frame[at], self.table.role
-        if flags & _JAMMED:
-            self.hopping = self._patience
+        role = self.table.role
         if role and role.hear(self, handle, frame, at, end, round_):
             return
+        flags = frame[at]
         if flags & WAITING:
             self.unsettled = True
         transport = self.transport
@@ -90,10 +88,11 @@ class Averaging:
     def body(self, round_: int) -> bytes | None:
         """Do this round's sending. None if there is nothing that anybody needs to hear."""
         table, transport = self.table, self.transport
-        jammed = not self.stopping.final and self.has_silent_link(round_, _SILENT_ROUNDS)
-        waiting = jammed or bool(transport.unagreed and not self.stopping.final)
+        final = self.stopping.final
+        self.jammed = [] if final else self.silent_links(round_, _SILENT_ROUNDS)
+        waiting = not final and bool(self.jammed or transport.unagreed)
         asked, self.unsettled = self.unsettled, waiting
-        flags = (_WIDE if table.width == 4 else 0) | (WAITING if waiting else 0) | (_JAMMED if jammed else 0)
+        flags = (_WIDE if table.width == 4 else 0) | (WAITING if waiting else 0)
         bank = (round_ - 1) % table.banks
         if round_ > 0:
             if not table.lockstep:
@@ -114,7 +113,6 @@ class Averaging:
             self._lingered += self.stopping.final
             flags |= bank | TOTALS
             rest = transport.encode(bank) + rest
-        self.hopping = self._patience if jammed else max(0, self.hopping - 1)
         self._paging = self._patience if asked or waiting or round_ <= 0 else self._paging - 1
         if self._paging >= 0 or flags & LEAF:
             rest += self.pages[self._pages_sent % len(self.pages)]
@@ -135,12 +133,15 @@ class Averaging:
             if estimate is not None:
                 self.estimate = estimate
 
-    def has_silent_link(self, round_: int, rounds: int) -> bool:
-        """Whether a neighbour has not been heard for so many rounds of sending, plus four frames' worth of its link."""
+    def silent_links(self, round_: int, rounds: int) -> "list[int]":
+        """The neighbours not heard for so many rounds of sending, plus the time in which their link delivers four."""
         banks = self.table.banks
         since = round_ - rounds * banks
-        for channel in self.transport.channels.values():
-            overdue = since - channel.heard_round
-            if overdue > 0 and not channel.is_leaf and overdue > 2 * self._link_costs[channel.handle] * banks:
-                return True
-        return False
+        late = [channel for channel in self.transport.channels.values() if channel.heard_round < since]
+        return sorted(
+            [
+                channel.handle
+                for channel in late
+                if not channel.is_leaf and since - channel.heard_round > 2 * self._link_costs[channel.handle] * banks
+            ]
+        )

@@ -113,6 +113,6 @@ class Journal:
             return "apart"
         if averaging.stopping.final:
             return "empty"
-        if averaging.has_silent_link(round_, _SUSPECT_ROUNDS):
+        if averaging.silent_links(round_, _SUSPECT_ROUNDS):
             return "silent"
         return "cut" if round_ < self._settings.rounds - 1 else "unfinished"

@@ -137,6 +137,8 @@ class Node:
             if kind == DATA:
                 if self.averaging:
                     self.averaging.hear(handle, frame, at, end, round_)
+                    if echoes and self._is_echoed(frame) and self._random(2):  # the sender no longer hears this node
+                        self.survey.slots.leave()
                     if self.idle:
                         self._wake()
             elif kind == BEACON and self._surveying and (round_ < clock.survey_start) == (self.survey.round < 0):
@@ -258,7 +260,7 @@ class Node:
     def _choose_slot(self) -> None:
         """For the next frame: the node's own, or a random one where frames may be colliding."""
         slots, averaging = self.survey.slots, self.averaging
-        stuck = averaging is not None and averaging.hopping
+        stuck = averaging is not None and averaging.jammed
         beacon_next = self._surveying and self.clock.round + 1 < self.clock.announce_start
         slot = slots.any() if (beacon_next or stuck) and self._random(2) else slots.own
         self._slot_phase_ms = slot * self.settings.slot_ms + _GUARD_MS
@@ -282,6 +284,8 @@ class Node:
 
     def _compose(self, phase_ms: int) -> bytes | None:
         clock = self.clock
+        for handle in self.averaging.jammed if self.averaging and not self.averaging.stopping.final else ():
+            self._echo(handle)
         echoes = self._echoes[: _BEACON_ECHOES if self._surveying else _DATA_ECHOES]
         self._echoes = []
         kind, body = DATA, None

@@ -61,10 +61,7 @@ class Slots:
         self._beacons += 1
         if self._beacons % _MEMORY_ROUNDS == 0:
             self._old_claims, self._claims = self._claims, {}
-        around = 0
-        for claims in (self._claims, self._old_claims):
-            for slot in claims:
-                around |= 1 << slot
+        around = self._around()
         if self._listening:
             self._listening -= 1
             if not self._listening:
@@ -72,6 +69,17 @@ class Slots:
         self._warnings -= 1
         clash = self._clash if self._warnings >= 0 else _NO_SLOT
         return bytes((self.own, clash)) + around.to_bytes(self._map_bytes, "big")
+
+    def leave(self) -> None:
+        """Take another slot at once."""
+        self._move(self._around() | 1 << self.own)
+
+    def _around(self) -> int:
+        around = 0
+        for claims in (self._claims, self._old_claims):
+            for slot in claims:
+                around |= 1 << slot
+        return around
 
     def _move(self, around: int) -> None:
         # With too few slots, a clash two hops away is the lesser evil.
