@@ -61,12 +61,3 @@ def paper_turn(survey: "Survey") -> int:
 
 def reverse(survey: "Survey") -> int:
     return 0 if survey.bearings.exact else _REVERSE
-
-
-def length(dx: int, dy: int) -> int:
-    """The whole part of the distance, by Newton's method: MicroPython has no `math.isqrt`."""
-    square = dx * dx + dy * dy
-    root = abs(dx) + abs(dy)
-    while root * root > square:
-        root = (root + square // root) // 2
-    return root

@@ -8,7 +8,7 @@ So mass takes the hops that follow each other soonest, and makes several of them
 """
 
 from .. import const
-from ..compass import length
+from ..bearings import length
 from ..neighbours import Link
 from ..settings import FRACTION
 from ..table import DIRECTIONS, Table

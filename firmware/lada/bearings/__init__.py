@@ -45,6 +45,15 @@ class Bearings:
         return None
 
 
+def length(dx: int, dy: int) -> int:
+    """The whole part of the distance, by Newton's method: MicroPython has no `math.isqrt`."""
+    square = dx * dx + dy * dy
+    root = abs(dx) + abs(dy)
+    while root * root > square:
+        root = (root + square // root) // 2
+    return root
+
+
 def create(survey: "Survey") -> Bearings:
     module = __name__ + "." + survey.settings.bearings
     __import__(module)

@@ -12,10 +12,9 @@ listening alone would give four and one. Where the radio gives no RSSI, counts o
 import struct
 
 from .. import const
-from ..compass import length
 from ..neighbours import Link, scramble
 from ..settings import Fields
-from . import Bearings
+from . import Bearings, length
 from .ranging import distance
 
 TYPE_CHECKING = False
