@@ -85,3 +85,27 @@ def test_a_bad_argument_is_named(arguments, cause):
 
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert cause in done.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name",
+    [
+        "intel-lab/mote_locs.txt",
+        "intel-lab/connectivity.txt",
+        "grenoble-m3/positions.csv",
+        "grenoble-m3/links.k7",
+        "grenoble-m3/links-48h-no-positions.k7.gz",
+        "layouts/cooja-collect.csc",
+        "layouts/iotlab-grenoble.csv",
+        "layouts/iotlab-strasbourg.csv",
+        "layouts/peach-orchard.csv",
+    ],
+)
+def test_each_public_network_converges_or_says_who_was_left_out(data, name):
+    summary = summary_of("sim", data / name)
+    epoch = summary["epochs"][0]
+
+    assert len(epoch["certified"]) + len(summary["excluded"]) == summary["nodes"]
+    assert len(summary["excluded"]) <= 2
+    assert all(found["low"] <= epoch["true_mean"] <= found["high"] for found in epoch["certified"].values())

@@ -7,12 +7,13 @@ from typing import Annotated
 from typer import Option
 
 from ..errors import RunError
+from . import flags
 
 
 def campaign(
     runs: Annotated[int, Option(metavar="N", min=1, help="How many seeds to try.")] = 100,
     seed: Annotated[int, Option(metavar="N", min=0, help="The first seed.")] = 0,
-    jobs: Annotated[int | None, Option(metavar="N", min=1, help="Processes. Default: one for each core.")] = None,
+    jobs: flags.Jobs = None,
 ) -> None:
     """Hunt for firmware bugs with seeded faults in the emulator."""
     from concurrent.futures import ProcessPoolExecutor

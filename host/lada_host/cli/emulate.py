@@ -13,8 +13,6 @@ if TYPE_CHECKING:
     from ..experiment import Experiment
     from ..runs.run import Run
 
-_AT = "ID@EPOCH:ROUND"
-
 
 def demo(
     out: Annotated[Path, Option(metavar="FILE.html", help="The report.")] = Path("lada-demo.html"),
@@ -46,26 +44,23 @@ def sim(
     bearings: flags.Bearings = None,
     landmarks: Annotated[str | None, Option(metavar="W,E,S,N", help="Their ids. Default: elected.")] = None,
     ideal: flags.Ideal = False,
-    radio: Annotated[str | None, Option(metavar="NAME", help="disk (default) or log-distance.")] = None,
-    shadowing: Annotated[float | None, Option(metavar="DB", help="Its deviation. Default: 4, or 0 if ideal.")] = None,
+    radio: flags.Radio = None,
+    shadowing: flags.Shadowing = None,
     loss: flags.Loss = None,
     turn_probability: flags.Turn = None,
     area: flags.Area = None,
     lockstep: flags.Lockstep = False,
-    rounds: Annotated[int | None, Option(metavar="N", help="Exactly N rounds an epoch, with no early stop.")] = None,
-    max_rounds: Annotated[int | None, Option(metavar="N", help="Give an epoch up after N rounds.")] = None,
+    rounds: flags.Rounds = None,
+    max_rounds: flags.MaxRounds = None,
     epochs: Annotated[int | None, Option(metavar="N", help="Default: 1, or all of a run file's.")] = None,
     rest_rounds: Annotated[int | None, Option(metavar="N", help="Of silence between epochs. Default: 1.")] = None,
     tolerance: flags.Tolerance = None,
-    resolution: Annotated[float | None, Option(metavar="STEP", help="Of readings. Default: 0.0001.")] = None,
-    max_neighbours: Annotated[int | None, Option(metavar="N", help="Of a node's table. Default: 32 as a rule.")] = None,
-    kill: Annotated[list[str] | None, Option(metavar=_AT, help="Cut a node's power.")] = None,
-    reboot: Annotated[list[str] | None, Option(metavar=_AT, help="Restart a node.")] = None,
-    fault: Annotated[
-        list[str] | None,
-        Option(metavar="'KIND SPEC'", help="Any fault, as in 'jam 7@0:5..0:40'. See docs/faults.md."),
-    ] = None,
-    engine: Annotated[str | None, Option(metavar="NAME", help="cpython (default) or micropython.")] = None,
+    resolution: flags.Resolution = None,
+    max_neighbours: flags.MaxNeighbours = None,
+    kill: flags.Kill = None,
+    reboot: flags.Reboot = None,
+    fault: flags.Fault = None,
+    engine: flags.Engine = None,
     seed: flags.Seed = None,
     out: Annotated[Path | None, Option(metavar="run.db", help="Keep the run in this new file.")] = None,
     as_json: flags.Json = False,
@@ -73,7 +68,6 @@ def sim(
     """Run the firmware in the emulator."""
     from ..experiment import load_experiment
 
-    faults = {"kill": kill, "reboot": reboot}
     options: dict[str, Any] = {
         "algorithm": algorithm,
         "bearings": bearings,
@@ -92,7 +86,7 @@ def sim(
         "tolerance": tolerance,
         "resolution": resolution,
         "max_neighbours": max_neighbours,
-        "faults": [f"{kind} {spec}" for kind, specs in faults.items() for spec in specs or ()] + (fault or []),
+        "faults": flags.faults(kill, reboot, fault),
         "engine": engine,
         "seed": seed,
     }

@@ -38,8 +38,26 @@ Tolerance = Annotated[
     float | None,
     Option(metavar="T", help="Stop once the certified interval is this narrow. Default: 3 steps."),
 ]
+Radio = Annotated[str | None, Option(metavar="NAME", help="disk (default) or log-distance.")]
+Shadowing = Annotated[float | None, Option(metavar="DB", help="Its deviation. Default: 4, or 0 if ideal.")]
+Rounds = Annotated[int | None, Option(metavar="N", help="Exactly N rounds an epoch, with no early stop.")]
+MaxRounds = Annotated[int | None, Option(metavar="N", help="Give an epoch up after N rounds.")]
+Resolution = Annotated[float | None, Option(metavar="STEP", help="Of readings. Default: 0.0001.")]
+MaxNeighbours = Annotated[int | None, Option(metavar="N", help="Of a node's table. Default: 32 as a rule.")]
+Kill = Annotated[list[str] | None, Option(metavar="ID@EPOCH:ROUND", help="Cut a node's power.")]
+Reboot = Annotated[list[str] | None, Option(metavar="ID@EPOCH:ROUND", help="Restart a node.")]
+Fault = Annotated[
+    list[str] | None,
+    Option(metavar="'KIND SPEC'", help="Any fault, as in 'jam 7@0:5..0:40'. See docs/faults.md."),
+]
+Engine = Annotated[str | None, Option(metavar="NAME", help="cpython (default) or micropython.")]
+Jobs = Annotated[int | None, Option(metavar="N", min=1, help="Processes. Default: one for each core.")]
 Seed = Annotated[int | None, Option(metavar="N", min=0, help="Fixes everything that is random. Default: 0.")]
 Json = Annotated[bool, Option("--json", help="Print only the summary, as JSON.")]
+
+
+def faults(kill: list[str] | None, reboot: list[str] | None, fault: list[str] | None) -> list[str]:
+    return [kind + spec for kind, specs in (("kill ", kill), ("reboot ", reboot), ("", fault)) for spec in specs or ()]
 
 
 def parse_area(text: str | None) -> tuple[float, ...] | None:

@@ -21,7 +21,7 @@ def init(
     algorithm: flags.Algorithm = None,
     bearings: flags.Bearings = None,
     tolerance: flags.Tolerance = None,
-    resolution: Annotated[float | None, Option(metavar="STEP", help="Of readings. Default: 0.0001.")] = None,
+    resolution: flags.Resolution = None,
     rounds: Annotated[int | None, Option(metavar="N", help="Exactly N rounds an epoch, with no early stop.")] = None,
     max_rounds: Annotated[int | None, Option(metavar="N", help="Rounds allowed. Default: planned.")] = None,
     slot_ms: Annotated[int | None, Option(metavar="MS", help="Default: 20, or on LoRa what the radio needs.")] = None,

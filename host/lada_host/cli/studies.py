@@ -9,12 +9,6 @@ from typer import Argument, Exit, Option
 from ..errors import InputError, RunError
 from . import flags
 
-_AT = "ID@EPOCH:ROUND"
-Jobs = Annotated[int | None, Option(metavar="N", min=1, help="Processes. Default: one for each core.")]
-Radio = Annotated[str | None, Option(metavar="NAME", help="disk (default) or log-distance.")]
-Shadowing = Annotated[float | None, Option(metavar="DB", help="Its deviation. Default: 4, or 0 if ideal.")]
-Resolution = Annotated[float | None, Option(metavar="STEP", help="Of readings. Default: 0.0001.")]
-
 
 def compare(
     network: flags.Network,
@@ -29,24 +23,24 @@ def compare(
     column: flags.Column = None,
     bearings: flags.Bearings = None,
     ideal: flags.Ideal = False,
-    radio: Radio = None,
-    shadowing: Shadowing = None,
+    radio: flags.Radio = None,
+    shadowing: flags.Shadowing = None,
     loss: flags.Loss = None,
     turn_probability: flags.Turn = None,
     area: flags.Area = None,
     lockstep: flags.Lockstep = False,
-    rounds: Annotated[int | None, Option(metavar="N", help="Exactly N rounds, with no early stop.")] = None,
-    max_rounds: Annotated[int | None, Option(metavar="N", help="Give an algorithm up after N rounds.")] = None,
+    rounds: flags.Rounds = None,
+    max_rounds: flags.MaxRounds = None,
     tolerance: flags.Tolerance = None,
-    resolution: Resolution = None,
-    max_neighbours: Annotated[int | None, Option(metavar="N", help="Of a node's table. Default: 32.")] = None,
-    kill: Annotated[list[str] | None, Option(metavar=_AT, help="Cut a node's power.")] = None,
-    reboot: Annotated[list[str] | None, Option(metavar=_AT, help="Restart a node.")] = None,
-    fault: Annotated[list[str] | None, Option(metavar="'KIND SPEC'", help="Any fault. See docs/faults.md.")] = None,
-    engine: Annotated[str | None, Option(metavar="NAME", help="cpython (default) or micropython.")] = None,
+    resolution: flags.Resolution = None,
+    max_neighbours: flags.MaxNeighbours = None,
+    kill: flags.Kill = None,
+    reboot: flags.Reboot = None,
+    fault: flags.Fault = None,
+    engine: flags.Engine = None,
     references: Annotated[bool, Option(help="Show gossip, heavy-ball and the like, from the matrix model.")] = True,
     seed: flags.Seed = None,
-    jobs: Jobs = None,
+    jobs: flags.Jobs = None,
     as_json: flags.Json = False,
 ) -> None:
     """Algorithms side by side, in rounds, seconds, frames and bytes."""
@@ -59,7 +53,6 @@ def compare(
     if not 1e-12 <= error < 1:
         raise InputError(f"--error must be at least 1e-12 and under 1, not {error}")
     names = [name.strip() for names in algorithm or () for name in names.split(",")]
-    faults = {"kill ": kill, "reboot ": reboot, "": fault}
     options: dict[str, Any] = {
         "bearings": bearings,
         "ideal": ideal or None,
@@ -71,7 +64,7 @@ def compare(
         "tolerance": tolerance,
         "resolution": resolution,
         "max_neighbours": max_neighbours,
-        "faults": [kind + spec for kind, specs in faults.items() for spec in specs or ()],
+        "faults": flags.faults(kill, reboot, fault),
         "engine": engine,
         "seed": seed,
     }
@@ -90,7 +83,7 @@ def sweep(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="For the results. Default: NAME-results, beside NAME.toml.")
     ] = None,
-    jobs: Jobs = None,
+    jobs: flags.Jobs = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this dask.distributed cluster.")] = None,
     retry_failed: Annotated[bool, Option("--retry-failed", help="Run again what is recorded as failed.")] = False,
     as_json: flags.Json = False,
@@ -126,11 +119,11 @@ def check(
     column: flags.Column = None,
     algorithm: flags.Algorithm = None,
     bearings: flags.Bearings = None,
-    radio: Radio = None,
-    shadowing: Shadowing = None,
+    radio: flags.Radio = None,
+    shadowing: flags.Shadowing = None,
     loss: flags.Loss = None,
     tolerance: flags.Tolerance = None,
-    resolution: Resolution = None,
+    resolution: flags.Resolution = None,
     battery_mah: Annotated[float, Option(metavar="MAH", help="The capacity that a node can use.")] = 2500,
     emulate: Annotated[
         bool | None, Option("--emulate/--model", help="Where the rounds come from. Default: the emulator, if quick.")
