@@ -48,6 +48,12 @@ def routes(survey: "Survey", handle: int, dx: int, dy: int, ties_face_walls: boo
     return found
 
 
+def walls_touched(survey: "Survey") -> "list[int]":
+    """The directions in which the node's own mirror image is at distance 0, and so is no neighbour."""
+    area, position = survey.settings.area, survey.settings.position
+    return [wall for wall, at, own in zip((WEST, SOUTH, EAST, NORTH), area, position * 2) if at == own]
+
+
 def paper_turn(survey: "Survey") -> int:
     """The configured p, else the paper's r / 2 on the unit square, else the same from the hop count."""
     area, range_ = survey.settings.area, survey.settings.range

@@ -36,6 +36,15 @@ def papers_estimates(xy, r, x):
     return np.array(estimates)
 
 
+def test_a_grid_inside_its_walls_equals_the_matrix_iteration():
+    xy, x = (np.indices((4, 4)).reshape(2, -1).T + 0.5) / 4, np.arange(16.0) ** 2
+    network = Network.of_positions(xy, 0.26).with_values(x)
+
+    run = simulate(network, ideal=True, algorithm="lada", area=(0, 0, 1, 1), rounds=ROUNDS)
+
+    assert np.abs(run.epochs[0].main.estimates - papers_estimates(xy, 0.26, x)).max() < 1e-4 * np.ptp(x)
+
+
 @settings(max_examples=12, deadline=None, derandomize=True)
 @given(seed=st.integers(0, 10**6), nodes=st.integers(5, 40), r=st.floats(0.28, 0.5))
 def test_every_round_equals_the_matrix_iteration(seed, nodes, r):

@@ -36,6 +36,13 @@ def test_large_readings_survive_the_loss_of_half_the_frames(algorithm):
     assert worst_miss(run, values.mean()) < 0.0002
 
 
+@pytest.mark.parametrize("options", [{"algorithm": "lada"}, {"lockstep": True}], ids=str)
+def test_mass_does_not_alternate_between_the_colours_of_a_chessboard(options):
+    run = simulate(Network.grid(4).with_values([16] + [0] * 15), ideal=True, **options)
+
+    assert worst_miss(run, 1) < 0.0003
+
+
 def test_a_node_with_no_reading_relays_and_learns_the_mean():
     run = simulate(Network.of_positions([[x, 0] for x in range(5)], 1).with_values([-10, np.nan, np.nan, np.nan, 4]))
 

@@ -2,7 +2,7 @@
 
 from .. import compass
 from ..neighbours import Link
-from ..table import SELF, Table
+from ..table import SELF, Table, opposite
 from . import Algorithm
 
 
@@ -12,9 +12,12 @@ class Rule(Algorithm):
     def table(self, links: "list[Link]") -> Table:
         table = self.sectors(links)
         table.bounce()
+        if not (self.survey.has_triangle or table.loops):
+            # As on a grid whose walls pass through its outer nodes. Without this the chain would be periodic.
+            for direction in compass.walls_touched(self.survey):
+                table.add(direction, SELF, opposite(direction))
         table.turn = compass.paper_turn(self.survey)
         table.reverse = compass.reverse(self.survey)
-        table.turn_stays = not (self.survey.has_triangle or table.loops)  # the paper's chain would be periodic
         return table
 
     def sectors(self, links: "list[Link]") -> Table:
