@@ -22,6 +22,7 @@ _PAGE_BYTES = const(8)  # the first and last handle
 LAST_HANDLE = 0xFFFFFFFF
 
 _DOUBT_FRAMES = const(3)  # counted as lost on every link, so that a few lucky frames do not make a good one
+_GONE_FRAMES = const(8)  # that a link should have delivered since its last one, before its past counts for nothing
 _MEMORY_FRAMES = const(128)
 _PROBATION_BEACONS = const(12)
 
@@ -143,7 +144,8 @@ class Neighbours:
         self._page_start = links[fit].handle if len(links) > fit else 0
         parts = [struct.pack(">II", first, (self._page_start - 1) & LAST_HANDLE)]
         for link in links[:fit]:
-            state = link.quality_in()
+            gone = not link.used and link.missed * link.heard > _GONE_FRAMES * link.sent
+            state = 0 if gone else link.quality_in()
             if state >= GOOD and link.quality_out >= GOOD:
                 state |= _GOOD
             parts.append(struct.pack(">IB", link.handle, state | _USED if link.used else state))
@@ -158,6 +160,8 @@ class Neighbours:
             state = frame[found + HANDLE_BYTES]
             link.live = True
             link.quality_out = state & PERFECT
+            if not state:
+                link.used = False
             return state >= _USED
         first, last = struct.unpack_from(">II", frame, at)
         if first <= self._handle <= last:

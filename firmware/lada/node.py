@@ -165,7 +165,7 @@ class Node:
             self.clock.adopt(*time)
             self._begin_round(epoch, round_)
             return True
-        if 0 < lead_ms < self.clock.round_ms:
+        if 0 < lead_ms < 2 * self.clock.round_ms:  # more than the sender allows, or neither might make a move
             return True
         self.journal.stale += 1
         self._echo(handle)

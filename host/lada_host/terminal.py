@@ -98,14 +98,16 @@ def _group_lines(group: Group, round_s: float) -> list[str]:
     else:
         miss = max((abs(value - mean) for value in estimates.values()), default=0.0)
         rounds, last = group.rounds_to(HEADLINE_ERROR), len(group.error_by_round) - 1
-        if rounds is None:
+        if rounds is None and all(part.certified for part in group.parts):
+            speed = f"{last} were run, which met the tolerance; the error is {group.error_by_round[-1]:.2g}"
+        elif rounds is None:
             speed = f"NOT CONVERGED: the error is {group.error_by_round[-1]:.2g} after {last}"
         elif last and not has_rounds(group):
             speed = f"{last} were run, and not traced one by one"
         else:
             speed = f"{rounds} ({rounds * round_s:,.0f} s) to an error under {HEADLINE_ERROR:g}; {last} were run"
         lines = [
-            f"  Mean       {mean:.{digits}f}; {len(estimates)} nodes are within {miss:.2g} of it",
+            f"  Mean       {mean:.{digits}f}; {len(estimates)} {'node is' if len(estimates) == 1 else 'nodes are'} within {miss:.2g} of it",
             f"  Rounds     {speed}",
         ]
     certificates: list[dict[str, Any]] = [part.certified for part in group.parts if part.certified]

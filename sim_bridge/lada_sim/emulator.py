@@ -139,10 +139,11 @@ class Emulator:
         return reduce(lambda links, hindrance: hindrance.apply(links), self.hindrances, self.links)
 
     def shift_ticks(self, node: int, jump_ms: int) -> None:
-        """A node's tick counter jumps. A wait that it has begun still runs its course."""
+        """A node's tick counter jumps. As on a board, its loop notices at once."""
         self._empty_inbox(node)
         self._tick_offsets[node] += jump_ms
-        self._leads_ms[node] = math.nan
+        if self.is_on(node):
+            self._wake_at(node, self._ticks(node))
 
     def overhear(self, node: int, frame: bytes) -> None:
         """Give a node a stranger's frame, just now."""

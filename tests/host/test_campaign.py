@@ -15,6 +15,15 @@ def test_a_slice_of_the_campaign(first):
     assert sum(verdict.certificates for verdict in verdicts) > 100
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [477, 2493, 2819, 5696],
+    ids=["a one-way backbone link", "a clock set back while idle", "clocks one round apart", "a long-dead link"],
+)
+def test_seeds_that_reach_rare_corners(seed):
+    assert run_trial(seed).failures == []
+
+
 def hasty(stopping):
     """Claims that all mass is at zero."""
     if stopping.low > stopping.high:

@@ -39,6 +39,7 @@ class Loop:
         self._result: Result | None = None
         self._troubles = ""  # as last reported
         self._silent_rounds = 0
+        self._last_ms = system.now_ms()
         self._littered = False  # since the last collection of garbage
 
     def step(self) -> None:
@@ -47,7 +48,8 @@ class Loop:
         if not self._rest.asleep:
             self._receive()
         now_ms = system.now_ms()
-        if ticks_between(now_ms, node.deadline_ms) >= 0:
+        jumped_back, self._last_ms = ticks_between(now_ms, self._last_ms) < 0, now_ms
+        if jumped_back or ticks_between(now_ms, node.deadline_ms) >= 0:
             self._poll(now_ms)
         self._take_result()
         self._route()
