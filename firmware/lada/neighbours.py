@@ -53,6 +53,9 @@ class Link:
     def quality(self) -> int:
         return min(self.quality_in(), self.quality_out)
 
+    def is_gone(self) -> bool:
+        return not self.used and self.missed * self.heard > _GONE_FRAMES * self.sent
+
     def rssi_dbm(self) -> int:
         return self.rssi_sum_dbm // self.heard
 
@@ -125,7 +128,7 @@ class Neighbours:
         """Find the link that a newcomer may replace. `label` is this node's group."""
         spare = []
         for link in () if self.has_room() else self.links.values():
-            quality = link.quality()
+            quality = 0 if link.is_gone() else link.quality()
             tried = self.beacons - link.since > _PROBATION_BEACONS
             if tried and not link.used and (not quality or (quality < GOOD and link.label == label)):
                 spare.append((quality, self._rank(link.handle), link.handle))
@@ -144,8 +147,7 @@ class Neighbours:
         self._page_start = links[fit].handle if len(links) > fit else 0
         parts = [struct.pack(">II", first, (self._page_start - 1) & LAST_HANDLE)]
         for link in links[:fit]:
-            gone = not link.used and link.missed * link.heard > _GONE_FRAMES * link.sent
-            state = 0 if gone else link.quality_in()
+            state = 0 if link.is_gone() else link.quality_in()
             if state >= GOOD and link.quality_out >= GOOD:
                 state |= _GOOD
             parts.append(struct.pack(">IB", link.handle, state | _USED if link.used else state))

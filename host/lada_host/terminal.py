@@ -106,8 +106,9 @@ def _group_lines(group: Group, round_s: float) -> list[str]:
             speed = f"{last} were run, and not traced one by one"
         else:
             speed = f"{rounds} ({rounds * round_s:,.0f} s) to an error under {HEADLINE_ERROR:g}; {last} were run"
+        nodes = "the one node is" if len(estimates) == 1 else f"{len(estimates)} nodes are"
         lines = [
-            f"  Mean       {mean:.{digits}f}; {len(estimates)} {'node is' if len(estimates) == 1 else 'nodes are'} within {miss:.2g} of it",
+            f"  Mean       {mean:.{digits}f}; {nodes} within {miss:.2g} of it",
             f"  Rounds     {speed}",
         ]
     certificates: list[dict[str, Any]] = [part.certified for part in group.parts if part.certified]

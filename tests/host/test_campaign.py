@@ -17,8 +17,14 @@ def test_a_slice_of_the_campaign(first):
 
 @pytest.mark.parametrize(
     "seed",
-    [477, 2493, 2819, 5696],
-    ids=["a one-way backbone link", "a clock set back while idle", "clocks one round apart", "a long-dead link"],
+    [477, 2493, 2819, 5696, 9567],
+    ids=[
+        "a one-way backbone link",
+        "a clock set back while idle",
+        "clocks one round apart",
+        "a long-dead link",
+        "a table of the dead",
+    ],
 )
 def test_seeds_that_reach_rare_corners(seed):
     assert run_trial(seed).failures == []
