@@ -22,7 +22,7 @@ copy(script, "/lib/script.py");
 
 try {
     python.runPython("import gc, script; steps = script.steps(); running = True");
-    while (python.globals.get("running")) python.runPython("running = next(steps, False); gc.collect()");
+    while (python.globals.get("running")) python.runPython("running = any(steps); gc.collect()");
 } catch (error) {
     console.error(error.message);
     process.exitCode = 1;

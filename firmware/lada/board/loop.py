@@ -71,8 +71,8 @@ class Loop:
         node, result = self.node, self.node.journal.result
         return (
             f"hardware={system.hardware_id()} epoch={node.clock.epoch} algorithm={node.survey.algorithm_name} "
-            f"neighbours={len(node.survey.neighbours.links)} result={result.status if result else '-'} "
-            f"free={system.free_bytes()}{self._count_troubles()}"
+            + f"neighbours={len(node.survey.neighbours.links)} result={result.status if result else '-'} "
+            + f"free={system.free_bytes()}{self._count_troubles()}"
         )
 
     def _free_ms(self) -> int:

@@ -127,5 +127,6 @@ def _open_radio(settings: Settings, notes: Notes) -> Radio:
 def _announcement(board: Board) -> str:
     return (
         f"network={board.settings.network} hardware={system.hardware_id()} reset={system.reset_cause()} "
-        f"micropython={system.version()} free={system.free_bytes()} drivers={DRIVERS_VERSION} radio={board.radio.name}"
+        + f"micropython={system.version()} free={system.free_bytes()} "
+        + f"drivers={DRIVERS_VERSION} radio={board.radio.name}"
     )
