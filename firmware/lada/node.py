@@ -137,7 +137,8 @@ class Node:
             if kind == DATA:
                 if self.averaging:
                     self.averaging.hear(handle, frame, at, end, round_)
-                    if echoes and self._is_echoed(frame) and self._random(2):  # the sender no longer hears this node
+                    # The sender no longer hears this node. Earlier echoes are left over from the survey.
+                    if echoes and round_ > 0 and self._is_echoed(frame) and self._random(2):
                         self.survey.slots.leave()
                     if self.idle:
                         self._wake()

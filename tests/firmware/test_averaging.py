@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from lada.slots import Slots
 from lada_host import simulate
 from lada_host.network import Network
 from support import ring, u_shape, worst_miss
@@ -66,6 +67,15 @@ def test_a_full_table_keeps_the_only_link_between_two_crowds():
 
     assert summary["excluded"] == {}
     assert len(summary["epochs"][0]["certified"]) == 30
+
+
+def test_full_tables_do_not_make_nodes_leave_their_slots(monkeypatch):
+    leavers = []
+    monkeypatch.setattr(Slots, "leave", lambda slots: leavers.append(slots))
+
+    run = simulate(Network.random(20, 1.0), max_neighbours=5, rounds=5)
+
+    assert (len(run.epochs[0].main.parts), leavers) == (20, [])
 
 
 def test_the_round_follows_the_neighbourhood_and_not_the_network():
