@@ -94,8 +94,8 @@ class Group:
     @cached_property
     def _last_round(self) -> int:
         traced = max(int(max(part.rounds[::3], default=0)) for part in self.parts)
-        if traced or not self._has_ended:
-            return traced
+        if traced:
+            return int(max(traced, *(part.certified["round"] for part in self.parts if part.certified), 0))
         return int(max((part.certified or part.end or {"round": 0})["round"] for part in self.parts))
 
     def _by_round(self, place: int, first: Floats) -> Floats:
@@ -104,6 +104,9 @@ class Group:
             rows = np.array(part.rounds).reshape(-1, 3)
             rows = rows[rows[:, 0] > 0]
             table[rows[:, 0].astype(int), column] = rows[:, place]
+            # A board whose queue is full drops its `round` records, and keeps these two.
+            if place == 1 and part.certified and part.certified["estimate"] is not None:
+                table[max(0, part.certified["round"]), column] = part.certified["estimate"]
             if place == 1 and part.end and part.end["estimate"] is not None:
                 table[-1, column] = part.end["estimate"]
         if place == 1:

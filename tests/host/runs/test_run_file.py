@@ -90,6 +90,15 @@ def test_the_summary_begins_and_ends_with_a_whole_epoch(emulated, writer):
     assert [epoch.number for epoch in load_run(writer.path, every_epoch=True).epochs] == [0, 1, 2, 3]
 
 
+@pytest.mark.parametrize("dropped_by", [{2}, {1, 2, 3, 4}])
+def test_a_certificate_gives_the_estimate_of_a_node_whose_rounds_were_dropped(emulated, writer, dropped_by):
+    records = [record for record, _ in read_records(emulated)]
+    until_the_end = records[: [record.kind for record in records].index("end")]
+    writer.save([record for record in until_the_end if record.kind != "round" or record.address not in dropped_by])
+    (epoch,) = load_run(writer.path).summary()["epochs"]
+    assert epoch["estimates"] == pytest.approx(dict.fromkeys(NAMES, 2.5), abs=0.01)
+
+
 def test_results_are_in_the_users_terms_and_names_stay_text(emulated, capfd):
     rows = export(capfd, emulated)
     assert [row["node"] for row in rows] == ["'=1+1", "<script>", "'@K\u00f6ln", "-7"] * 4
