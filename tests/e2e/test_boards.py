@@ -48,7 +48,7 @@ def collect_agreement(folder, *sources):
     for _ in range(EPOCHS_AT_MOST):
         run(folder, "collect", "site.toml", *sources, "--epochs", 1, "--seconds", 200, "--out", "run.db")
         summary = report(folder)
-        if len(summary["epochs"][-1]["certified"]) == 9:
+        if len(summary["epochs"][-1]["certified"]) == 9 and not summary["epochs"][-1]["marks"]:
             break
     assert summary["origin"] == "collected" and summary["diameter"] >= 3 and not summary["excluded"]
     assert_agreement(summary["epochs"][-1])

@@ -9,12 +9,14 @@ from ..errors import InputError
 from ..runs.run import Site
 from ..runs.store import RunWriter, read_site
 from .link import Inbox, Link
+from .mqtt_link import MqttLink
 from .outbox import take_commands
 from .progress import Progress
 from .roster import Roster
 
 STEP_S = 0.2  # a killed collector loses what came in this long, at most
 _DELAY_S = 2  # that a record may take over Wi-Fi and a broker
+_RECONNECT_S = 40  # a board's longest pause between two tries at a broker, and its login
 _GROWS_WITH_NODES = ("area", "nodes")
 
 
@@ -23,7 +25,9 @@ class Collector:
         self.run = run
         self.links = links
         self.roster = Roster(deployment)
-        self.progress = Progress(len(deployment.ids), 2 * deployment.round_s + _DELAY_S)
+        connecting_s = _RECONNECT_S if any(isinstance(link, MqttLink) for link in links) else 0
+        grace_s = 2 * deployment.round_s + _DELAY_S
+        self.progress = Progress(len(deployment.ids), grace_s, time.monotonic() + connecting_s)
         self.records = 0
         self._inbox = inbox
         # A node says nothing while it forms or rests, so only a longer silence is suspect.

@@ -4,6 +4,9 @@ Boards that are flashed one by one join late, and a collector starts in mid-epoc
 over whenever an epoch has more nodes than any before, until the network is settled: either every node
 of the deployment took part, or two epochs in a row brought no more. Each node has its own count,
 because a node that hears nobody numbers its epochs differently.
+
+Boards find a new broker one by one, and each brings a backlog of old epochs. So fewer nodes than the
+deployment has settle nothing until all have had time to connect.
 """
 
 from collections import Counter
@@ -20,19 +23,22 @@ class _Ending:
 
     close_s: float
     ended: set[int] = field(default_factory=set)
-    members: set[int] = field(default_factory=set)  # the nodes that were recorded from start to end
+    members: dict[int, int] = field(default_factory=dict)  # recorded from start to end, and each one's `_ends` then
     averaged: int = 0  # the most readings that a member's certificate is of
 
 
 class Progress:
-    def __init__(self, nodes: int, grace_s: float) -> None:
+    def __init__(self, nodes: int, grace_s: float, all_connected_s: float = 0) -> None:
         """An epoch is over `grace_s` after its first `end`, if some node's has not come by then."""
         self.epochs = 0
         self._nodes = nodes
         self._grace_s = grace_s
+        self._all_connected_s = all_connected_s
         self._running: dict[int, tuple[int, object, int]] = {}  # by address: boot, epoch, certified readings
         self._endings: dict[object, _Ending] = {}  # by epoch, oldest first
-        self._counts = Counter[int]()
+        self._ends = Counter[int]()  # the whole epochs that each node has sent
+        self._counted_from: dict[int, int] = {}  # its `_ends` when the count last started over
+        self._count = 0
         self._largest = (0, 0)
         self._settled = False
 
@@ -52,7 +58,8 @@ class Progress:
             ending = self._endings.setdefault(epoch, _Ending(now_s + self._grace_s))
             ending.ended.add(address)
             if running and whole and fields.get("status") not in _NOT_A_MEMBER:
-                ending.members.add(address)
+                self._ends[address] += 1
+                ending.members[address] = self._ends[address]
                 ending.averaged = max(ending.averaged, running[2])
             if len(ending.ended) == self._nodes:
                 self.advance(ending.close_s)
@@ -66,9 +73,10 @@ class Progress:
         size = (len(ending.members), ending.averaged)
         if not self._settled and size > self._largest:
             self._largest = size
-            self._counts.clear()
-        self._counts.update(ending.members)
-        count = max(self._counts.values(), default=0)
-        self._settled |= count >= 2 or size in ((self._nodes, self._nodes), (self._nodes, 0))
+            self._count, self._counted_from = 0, {}
+        for address, ends in ending.members.items():
+            self._count = max(self._count, 1 + ends - self._counted_from.setdefault(address, ends))
+        everyone = size in ((self._nodes, self._nodes), (self._nodes, 0))
+        self._settled |= everyone or (self._count >= 2 and ending.close_s >= self._all_connected_s)
         if self._settled:
-            self.epochs = count
+            self.epochs = self._count

@@ -116,9 +116,9 @@ def test_a_node_added_at_the_end_joins_the_run(collector, site):
         assert read_site(collector.run.path).ids[-1] == "new"
 
 
-def counts(*epochs, nodes=3):
+def counts(*epochs, nodes=3, all_connected_s=0):
     """The count after each epoch, given as (number, the nodes recorded from its start, those only at its end)."""
-    progress, after = Progress(nodes, grace_s=1), []
+    progress, after = Progress(nodes, 1, all_connected_s), []
     for now_s, (epoch, whole, late) in enumerate(epochs):
         for address in whole:
             progress.add(Record(address, 1, 0, "start", f"{epoch}"), 10 * now_s)
@@ -138,3 +138,18 @@ def test_which_epochs_count():
     assert counts((0, [1, 2], []), (1, [1, 2], []), (2, everyone, [])) == [0, 2, 3]  # one stays away for long
     assert counts((0, everyone, []), (1, [1, 2], []), (2, [], everyone)) == [1, 2, 2]  # a death, then an outage
     assert counts((5, [1, 2], []), (0, [3], []), (6, [1, 2], []), (1, [3], [])) == [0, 0, 2, 2]  # one is out of range
+
+
+def test_the_backlog_of_the_first_boards_to_connect_does_not_end_a_collection():
+    backlog = [(epoch, [1], []) for epoch in range(3)]
+    assert counts(*backlog, (3, [1, 2, 3], []), all_connected_s=40) == [0, 0, 0, 1]
+    assert counts(*backlog, (3, [1], []), (4, [1], []), all_connected_s=40) == [0, 0, 0, 0, 5]  # no other ever came
+
+
+def test_the_backlog_of_the_last_board_to_connect_is_not_counted():
+    progress = Progress(2, 1)
+    for now_s, address, epoch in [(0, 1, 5), (0.5, 2, 3), (0.5, 2, 4), (0.5, 2, 5)]:
+        progress.add(Record(address, 1, 0, "start", f"{epoch}"), now_s)
+        progress.add(Record(address, 1, 1, "end", f"{epoch} 9 0 unfinished"), now_s)
+    progress.advance(10)
+    assert progress.epochs == 1
