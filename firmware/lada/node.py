@@ -42,6 +42,7 @@ class Node:
     """Call `poll` when `deadline_ms` comes, and `receive` for each frame. Times are `ticks_ms` values.
 
     `random(n)` gives a whole number below n. `sensor(epoch)` gives the reading in steps, or None, at once.
+    While `asleep` is set, the radio may be off until the deadline.
     """
 
     def __init__(
@@ -148,10 +149,6 @@ class Node:
                     self.survey.hear(link, frame, at, end, rssi_dbm)
         except _MALFORMED:  # only a holder of the key can get this far with a broken body
             journal.bad += 1
-
-    def is_resting(self) -> bool:
-        """Whether the radio may sleep until the deadline."""
-        return self.asleep
 
     def _follow(
         self, link: Link | None, handle: int, frame: bytes, time: "tuple[int, int, int, int]", lead_ms: int

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from lada_sim import model
 from lada_sim.links import Indices
 
+from .cells import central_cells, grid_cells
 from .errors import InputError
-from .network import Network, listed
+from .network import Network
 from .options import Protocol
 
 _PAGE_NEIGHBOURS = {"lada": 3, "lada-u": 3, "c-lada": 4}  # mirror images and spare links take room
@@ -60,12 +60,11 @@ def _make_room(nodes: list[dict[str, Any]], network: Network) -> None:
 
 
 def _add_cells(nodes: list[dict[str, Any]], network: Network, protocol: Protocol) -> None:
-    if unplaced := [network.ids[index] for index in np.flatnonzero(~network.placed)]:
-        raise InputError(f"{protocol.algorithm} needs every node's position, and there is none for {listed(unplaced)}")
     if protocol.algorithm == "grid":
-        cells = _grid_cells(network)
+        cells = grid_cells(network)
+        _check_reach(network, cells)
     else:
-        tessellation = _tessellate(network, protocol)
+        tessellation = central_cells(network, protocol.area)
         cells = tessellation.cells
         for settings, head in zip(nodes, tessellation.head, strict=True):
             settings["cell_head"] = nodes[head]["address"]
@@ -74,11 +73,7 @@ def _add_cells(nodes: list[dict[str, Any]], network: Network, protocol: Protocol
         settings |= {"cell": cell, "cells_across": across}
 
 
-def _grid_cells(network: Network) -> Indices:
-    try:
-        cells = model.grid_cells(network.xyz)
-    except model.NotAGrid as error:
-        raise InputError(f"grid needs a full grid, and node {network.ids[error.node]} {error.reason}") from None
+def _check_reach(network: Network, cells: Indices) -> None:
     pairs = KDTree(cells).query_pairs(1, output_type="ndarray")
     lengths = np.linalg.norm(network.xyz[pairs[:, 0]] - network.xyz[pairs[:, 1]], axis=1)
     if network.range and not network.measured and lengths.max(initial=0) > network.range * (1 + 1e-9):
@@ -87,18 +82,6 @@ def _grid_cells(network: Network) -> Indices:
             f"grid: nodes {one} and {other} are neighbours on the grid but out of range; "
             f"a range of {_rounded_up(lengths.max()):g} would do"
         )
-    return cells
-
-
-def _tessellate(network: Network, protocol: Protocol) -> model.Tessellation:
-    if not network.range:
-        raise InputError("central sizes its cells by the radio's range, so it needs --range and not --links")
-    try:
-        return model.tessellate(network.xyz, network.range, protocol.area)
-    except model.EmptyCell as error:
-        raise InputError(f"central: {error}") from None
-    except ValueError:
-        raise InputError("central: --area must hold every node") from None
 
 
 def _rounded_up(length: float) -> float:

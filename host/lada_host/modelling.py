@@ -14,6 +14,7 @@ from lada_sim.links import Floats, Indices
 from lada_sim.model.convergence import LEAST_ERROR, decay_rate
 from lada_sim.model.custom import missing_link
 
+from .cells import central_cells, grid_cells
 from .errors import InputError
 from .network import Network, listed
 from .options import Checked, Conditions, nearest
@@ -182,19 +183,10 @@ class Model:
     def _chain_on_cells(self) -> model.Chain:
         """Cells are assigned by position before any node is heard, so every node must take part."""
         network, name, turn = self.network, self.choices.algorithm, self.choices.turn_probability
-        try:
-            if name == "grid":
-                chain = model.grid(model.grid_cells(network.xyz), turn)
-            elif not network.placed.all():
-                raise InputError(f"central needs every position, and {network.ids[network.placed.argmin()]} has none")
-            elif not network.range:
-                raise InputError("central cuts its cells by the range; give --range in place of --links")
-            else:
-                chain = model.central(model.tessellate(network.xyz, network.range, self._area()), turn)
-        except model.NotAGrid as error:
-            raise InputError(f"--algorithm grid needs a grid: node {network.ids[error.node]} {error.reason}") from None
-        except model.EmptyCell as error:
-            raise InputError(f"--algorithm central: {error}") from None
+        if name == "grid":
+            chain = model.grid(grid_cells(network), turn)
+        else:
+            chain = model.central(central_cells(network, self._area()), turn)
         if left_out := self._left_out():
             raise InputError(f"{name} needs every node, and the others cannot reach {listed(left_out)}")
         if pair := missing_link(chain, self.links):

@@ -75,7 +75,7 @@ def prepare(
         links=table,
         changes=() if conditions.ideal else network.changes,
         mounting=mounting_for(network, protocol, conditions),
-        channel=Channel(not conditions.ideal, conditions.loss, fading_db=0.0 if conditions.ideal else 2.0),
+        channel=channel_of(conditions),
         drift_ppm=0.0 if conditions.ideal else conditions.drift_ppm,
         epochs=conditions.epochs,
         faults=emulated_faults(specs, network, lambda moved: expected_links(moved, conditions)),
@@ -83,6 +83,12 @@ def prepare(
     )
     notes = [*network.notes, *notes]
     return scenario, Site.of(network, protocol, settings[0], "emulated", conditions.model_dump(), notes)
+
+
+def channel_of(conditions: Conditions) -> Channel:
+    if conditions.ideal:
+        return Channel(collisions=False, loss=conditions.loss, fading_db=0.0)
+    return Channel(loss=conditions.loss)
 
 
 def expected_links(network: Network, conditions: Conditions) -> LinkTable:

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lada.board.airtime import espnow_us
+
 from .antennas import Antennas
 from .links import LinkTable
 
@@ -16,17 +18,12 @@ _FADES = 4093  # drawn once and reused, since a fresh Gaussian costs as much as 
 Hearer = tuple[int, float, float, int]  # receiver, delivery ratio, power in dBm, RSSI as told
 
 
-def espnow_airtime_us(frame_bytes: int) -> int:
-    """At 1 Mbit/s: the long preamble, 43 bytes of 802.11 and ESP-NOW framing, and the payload."""
-    return 192 + 8 * (43 + frame_bytes)
-
-
 @dataclass(frozen=True)
 class Channel:
     collisions: bool = True  # and half duplex
     loss: float = 0.0  # each delivery also fails, independently, with this probability
     fading_db: float = 2.0  # the deviation of RSSI from frame to frame
-    airtime_us: Callable[[int], int] = espnow_airtime_us
+    airtime_us: Callable[[int], int] = espnow_us
 
 
 class Transmission:

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from lada.board.airtime import espnow_us
 from lada_sim import links
-from lada_sim.air import Air, Channel, espnow_airtime_us
+from lada_sim.air import Air, Channel
 
 ROW = np.array([[0, 0, 0], [1, 0, 0], [2, 0, 0]], dtype=float)  # the ends cannot hear each other
 FRAME = bytes(100)
@@ -20,12 +21,12 @@ def air():
 
 
 def test_airtime_is_that_of_802_11_at_one_megabit():
-    assert (espnow_airtime_us(32), espnow_airtime_us(250)) == (792, 2536)
+    assert (espnow_us(32), espnow_us(250)) == (792, 2536)
 
 
 def test_hidden_terminals_collide_only_while_they_overlap(air):
-    assert receivers(air, (0, 0), (2, espnow_airtime_us(100) - 1)) == [[], []]
-    assert receivers(air, (0, 10_000), (2, 10_000 + espnow_airtime_us(100))) == [[1], [1]]
+    assert receivers(air, (0, 0), (2, espnow_us(100) - 1)) == [[], []]
+    assert receivers(air, (0, 10_000), (2, 10_000 + espnow_us(100))) == [[1], [1]]
 
 
 def test_a_sending_node_is_deaf(air):

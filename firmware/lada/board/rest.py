@@ -31,7 +31,7 @@ class Rest:
             if self._alarm.is_over() or free_ms <= 0:
                 self.asleep = False
                 self._radio.wake()
-        elif not self._node.is_resting():
+        elif not self._node.asleep:
             self._rested = False
         elif self._mode != "never" and not self._rested and not self._radio.is_sending():
             sleep_ms = free_ms - self._margin_ms - (free_ms // _OSCILLATOR_SHARE if self._mode == "light" else 0)

@@ -11,14 +11,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from lada_sim.air import Channel
 from lada_sim.antennas import Antennas
 from lada_sim.engines import EngineError
 
 from ..bearing_setup import mounting_for
 from ..deployment import Deployment
 from ..errors import InputError, RunError
-from ..simulation import expected_links, gradient
+from ..simulation import channel_of, expected_links, gradient
 
 if TYPE_CHECKING:
     from lada_sim.testbed.board import Hardware
@@ -71,7 +70,7 @@ def run_virtual_boards(
     mounting = mounting_for(network, deployment.protocol, conditions, deployment.headings_deg)
     air = LiveAir(
         expected_links(network, conditions),
-        Channel(not conditions.ideal, conditions.loss, fading_db=0.0 if conditions.ideal else 2.0),
+        channel_of(conditions),
         conditions.seed,
         speed,
         Antennas(mounting, conditions.seed) if mounting else None,

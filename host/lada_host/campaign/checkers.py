@@ -17,7 +17,7 @@ from lada_sim import graph
 from lada_sim.emulator import Emulator, Scenario
 from lada_sim.fleet import Fleet
 
-from ..runs.epoch import groups_of
+from ..runs.grouping import groups_of
 from ..runs.run import Run
 
 _BASE_ITEMS = 600

@@ -109,7 +109,7 @@ class Run:
 
     @cached_property
     def epochs(self) -> "list[Epoch]":
-        from .epoch import find_epochs
+        from .grouping import find_epochs
 
         return find_epochs(self)
 

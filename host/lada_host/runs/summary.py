@@ -6,7 +6,8 @@ from typing import Any
 from lada_sim import graph
 
 from ..network import listed
-from .epoch import USABLE, Epoch, Group, mutual_links
+from .epoch import USABLE, Epoch, Group
+from .grouping import mutual_links
 from .run import Life, Part, Run
 
 COUNTERS = ("sent", "sent_bytes", "heard", "bad", "foreign", "stale", "late")
