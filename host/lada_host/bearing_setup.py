@@ -10,8 +10,9 @@ from lada.settings import POSITION_UNITS
 from lada_sim.antennas import Mounting
 
 from .errors import InputError
-from .network import Network, listed
+from .network import Network
 from .options import Conditions, Protocol
+from .words import listed
 
 _MAX_COORDINATE = 1e9
 _MOST_UNPLACED = 0.25  # of the nodes. Beyond this, if they lie together, landmarks are faster than guessed positions

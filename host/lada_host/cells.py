@@ -6,7 +6,8 @@ from lada_sim import model
 from lada_sim.links import Indices
 
 from .errors import InputError
-from .network import Network, listed
+from .network import Network
+from .words import listed
 
 
 def grid_cells(network: Network) -> Indices:

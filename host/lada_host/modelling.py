@@ -16,11 +16,12 @@ from lada_sim.model.custom import missing_link
 
 from .cells import central_cells, grid_cells
 from .errors import InputError
-from .network import Network, listed
+from .network import Network
 from .options import Checked, Conditions, nearest
 from .options import Protocol as NodeProtocol
 from .planning import USABLE_RATIO
 from .simulation import expected_links, gradient
+from .words import listed
 
 ALGORITHMS = ("lada-plus", "lada", "grid", "central", "lada-u", "c-lada", "push-sum", "metropolis")
 _MAX_COORDINATE = 1e100  # squares must not overflow

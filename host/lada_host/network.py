@@ -14,6 +14,7 @@ from lada_sim.links import Floats, LinkTable
 
 from . import inputs
 from .errors import InputError
+from .words import listed
 
 _RANGE_MARGIN = 1.5  # over the least range that connects a layout, where the user names none
 
@@ -141,10 +142,6 @@ def load_network(
 ) -> Network:
     """From a positions file, a link trace, `random:N` or `grid:K`, with optional links and readings files."""
     return _base(str(source), seed).with_files(range, links, readings, column)
-
-
-def listed(ids: list[str], most: int = 8) -> str:
-    return ", ".join(ids[:most]) + (f" and {len(ids) - most} more" if len(ids) > most else "")
 
 
 def _base(source: str, seed: int) -> Network:

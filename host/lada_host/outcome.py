@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from .errors import InputError
-from .runs.epoch import Epoch, Group
+from .runs.epoch import Epoch
 from .runs.run import Run, Site
 
 HEADLINE_ERROR = 1e-3
@@ -40,7 +40,7 @@ class Outcome:
         found = [part.certified for part in group.parts if part.certified]
         bounds = [site.value(certificate[bound]) for certificate in found for bound in ("low", "high")]
         sent = [part.end["sent"] - part.start["sent"] for part in group.parts if part.start and part.end]
-        has_curve = mean is not None and has_rounds(group)
+        has_curve = mean is not None and group.has_rounds
         rounds = thinned(len(group.error_by_round) - 1, _CURVE_POINTS) if has_curve else []
         return cls(
             epoch=epoch.number,
@@ -131,10 +131,6 @@ def comparison(twin: Outcomes, original: Outcomes) -> list[tuple[str, str, str]]
 
     before, after = column(original), column(twin)
     return [(what, before[what], after[what]) for what in before]
-
-
-def has_rounds(group: Group) -> bool:
-    return any(part.rounds for part in group.parts)
 
 
 def thinned(last: int, most: int) -> list[int]:

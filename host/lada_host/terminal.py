@@ -8,11 +8,11 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from .network import listed
-from .outcome import HEADLINE_ERROR, Outcomes, comparison, decimals, has_rounds
+from .outcome import HEADLINE_ERROR, Outcomes, comparison, decimals
 from .runs.epoch import Group
 from .runs.record import Record
 from .runs.run import Run
+from .words import counted, listed
 
 _EPOCHS_SHOWN = 12
 _GAPS_SHOWN = 12
@@ -29,7 +29,7 @@ def emulation_progress(nodes: int, epochs: int) -> Iterator[Callable[[Record], N
     console = Console(stderr=True)
     columns = (TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn())
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
-        task = progress.add_task(f"{nodes} emulated nodes are finding each other", total=None)
+        task = progress.add_task(f"setting up {counted(nodes, 'emulated node')}", total=None)
         shown = (-1, 0)
 
         def on_record(record: Record) -> None:
@@ -38,7 +38,7 @@ def emulation_progress(nodes: int, epochs: int) -> Iterator[Callable[[Record], N
                 epoch, round_ = map(int, record.body.split()[:2])
                 if (epoch, round_) > shown:
                     if epoch > shown[0] and not console.is_terminal:
-                        print(f"averaging epoch {epoch} on {nodes} emulated nodes", file=sys.stderr)
+                        print(f"averaging epoch {epoch} on {counted(nodes, 'emulated node')}", file=sys.stderr)
                     shown = (epoch, round_)
                     progress.update(task, description=f"epoch {epoch}, round {round_}", completed=epoch)
                     progress.update(task, total=epochs if epochs > 1 else None)
@@ -49,8 +49,9 @@ def emulation_progress(nodes: int, epochs: int) -> Iterator[Callable[[Record], N
 def describe(run: Run) -> str:
     summary = run.summary()
     round_s = summary["round_ms"] / 1000
+    size = f"{counted(summary['nodes'], 'node')}, {counted(summary['diameter'], 'hop')} across"
     lines = [
-        f"{summary['algorithm']} on {summary['nodes']} nodes, {summary['diameter']} hops across ({run.site.origin})",
+        f"{summary['algorithm']} on {size} ({run.site.origin})",
         f"Set-up took {summary['setup_rounds']} rounds of {round_s:g} s. "
         f"In all, {summary['frames_sent']:,} frames were sent and {summary['frames_delivered']:,} received.",
     ]
@@ -102,10 +103,12 @@ def _group_lines(group: Group, round_s: float) -> list[str]:
             speed = f"{last} were run, which met the tolerance; the error is {group.error_by_round[-1]:.2g}"
         elif rounds is None:
             speed = f"NOT CONVERGED: the error is {group.error_by_round[-1]:.2g} after {last}"
-        elif last and not has_rounds(group):
+        elif last and not group.has_rounds:
             speed = f"{last} were run, and not traced one by one"
         else:
             speed = f"{rounds} ({rounds * round_s:,.0f} s) to an error under {HEADLINE_ERROR:g}; {last} were run"
+        if group.untraced and group.has_rounds:
+            speed += f" (judged without {counted(len(group.untraced), 'node')} whose rounds were not all recorded)"
         nodes = "the one node is" if len(estimates) == 1 else f"{len(estimates)} nodes are"
         lines = [
             f"  Mean       {mean:.{digits}f}; {nodes} within {miss:.2g} of it",
@@ -115,7 +118,7 @@ def _group_lines(group: Group, round_s: float) -> list[str]:
     if certificates:
         low, high = (site.value(certificates[0][bound]) for bound in ("low", "high"))
         lines.append(
-            f"  Certified  {low:.{digits}f} to {high:.{digits}f}, at {len(certificates)} nodes "
+            f"  Certified  {low:.{digits}f} to {high:.{digits}f}, at {counted(len(certificates), 'node')} "
             f"by round {max(found['round'] for found in certificates)}"
         )
     return lines

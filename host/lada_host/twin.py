@@ -18,13 +18,14 @@ from lada_sim.links import LinkTable
 from .boards.hardware import Radio
 from .energy import radio_of
 from .errors import InputError
-from .network import Network, listed
+from .network import Network
 from .options import Conditions, Protocol
 from .outcome import Outcomes
 from .runs.epoch import USABLE, Epoch
 from .runs.run import Life, Run
 from .runs.store import load_run
 from .simulation import expected_links
+from .words import listed
 
 _SURVEY = -1_000_000  # a round before any of an epoch's
 _UNPROVEN_PERCENT = 5

@@ -150,7 +150,7 @@ def send(
 
 
 def _print_answers(ids: list[str], answers: dict[int, tuple[bool, str]], expected: int) -> None:
-    from ..network import listed
+    from ..words import listed
 
     by_name = {node: answers[address] for address, node in enumerate(ids, 1) if address in answers}
     for node, (obeyed, text) in by_name.items():

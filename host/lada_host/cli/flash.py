@@ -190,7 +190,7 @@ def _show_plan(
     as_json: bool,
 ) -> None:
     from ..boards.flash import board_files
-    from ..network import listed
+    from ..words import listed
 
     files, nodes = firmware, []
     if deployment:

@@ -11,9 +11,9 @@ from rich.table import Table
 from rich.text import Text
 
 from .. import terminal
-from ..network import listed
 from ..runs.run import Site
 from ..runs.store import load_run, read_gaps
+from ..words import listed
 from .collector import Collector
 from .roster import NodeState
 

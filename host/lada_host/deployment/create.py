@@ -16,11 +16,12 @@ from lada_sim import graph, links
 from ..bearing_setup import choose_bearings
 from ..boards.hardware import Radio, least_round_ms, least_slot_ms
 from ..errors import InputError
-from ..network import Network, listed
+from ..network import Network
 from ..options import Conditions, Protocol, nearest
 from ..planning import USABLE_RATIO, Schedule, plan_schedule
 from ..provision import network_id
 from ..simulation import expected_links
+from ..words import listed
 from .loaded import Deployment
 from .saving import save
 from .schema import FORMAT_VERSION

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from .. import energy
-from ..outcome import HEADLINE_ERROR, Outcome, Outcomes, has_rounds, thinned
+from ..outcome import HEADLINE_ERROR, Outcome, Outcomes, thinned
 from ..runs.epoch import USABLE, Epoch
 from ..runs.run import Run
 from .bearings import bearings_of, wrapped
@@ -106,21 +106,21 @@ def _curve(
 
 def _estimates(epoch: Epoch) -> Iterator[Chart]:
     group = epoch.main
-    if not has_rounds(group):
+    if not group.has_rounds:
         return
+    by_reading = np.argsort(group.readings)
+    traced = by_reading[~np.isin(by_reading, group.untraced)]
     # Only the rounds in which the eye can see a change.
-    change = np.nan_to_num(np.abs(group.estimates - group.estimates[-1])).max(axis=1)
+    change = np.nan_to_num(np.abs(group.estimates - group.estimates[-1]))[:, traced].max(axis=1)
     last = min(len(change) - 1, 2 + 3 * int(np.flatnonzero(change >= change.max() / 100)[-1]) // 2)
     rounds = thinned(last, 90)
-    columns = _sample(np.argsort(group.readings), _MOST_THREADS)
+    columns = _sample(traced, _MOST_THREADS)
     x: list[float | None] = [round_ for _ in columns for round_ in (*rounds, None)]
     y = [value for column in columns for value in (*_known(group.estimates[rounds, column]), None)]
     series = [Series("a node's estimate", "threads", "main", x, y)]
     if (mean := group.true_mean) is not None:
         series.append(Series("true mean", "rule", "plain", [0, last], [mean] * 2))
-    which = (
-        "Each node" if len(columns) == len(group.parts) else f"Each of {len(columns)} nodes, picked across the range,"
-    )
+    which = "Each node" if len(columns) == len(group.parts) else f"Each of a sample of {len(columns)} nodes"
     caption = f"{which} starts from its own reading. Epoch {epoch.number}, as far as round {last}."
     yield Chart("estimates", "rounds", "Estimates, round by round", caption, "Round", f"Estimate ({_UNIT})", series)
 

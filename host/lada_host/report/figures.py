@@ -18,9 +18,9 @@ from matplotlib.figure import Figure
 from lada_sim.links import Floats, Indices
 
 from ..errors import InputError
-from ..network import listed
 from ..outcome import Outcome, Outcomes
 from ..runs.run import Run
+from ..words import listed
 from .charts import Chart, Series, charts_of
 from .costs import usage_by_node
 from .layout import Layout, lay_out

@@ -8,9 +8,9 @@ from scipy.sparse.csgraph import dijkstra
 
 from lada_sim.links import Floats
 
-from ..network import listed
 from ..runs.epoch import Epoch
 from ..runs.run import Run, Site
+from ..words import listed
 
 _PIVOTS = 40
 _GOLDEN_ANGLE = 2.399963

@@ -6,7 +6,7 @@ import numpy as np
 
 from lada_sim.links import Floats, Indices
 
-from ..outcome import has_rounds, thinned
+from ..outcome import thinned
 from ..runs.epoch import USABLE, Epoch
 from ..runs.run import Run
 from ..runs.summary import excluded, marks
@@ -49,7 +49,7 @@ def scene_of(run: Run, index: int, most_rounds: int = _MOST_ROUNDS) -> Scene:
     epoch, nodes = run.epochs[index], len(run.site.ids)
     groups = [group for group in epoch.groups if len(group.parts) > 1] or [epoch.main]
     last = max(len(group.estimates) for group in groups) - 1
-    traced = has_rounds(epoch.main)
+    traced = epoch.main.has_rounds
     rounds = np.array(thinned(last, most_rounds) if traced else sorted({0, last}))
     estimates, means = np.full((len(rounds), nodes), np.nan), np.full(nodes, np.nan)
     certified, leaders = np.full(nodes, -1), np.full(nodes, -1)

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from ..energy import Usage, radio_of
-from ..network import listed
 from ..outcome import Outcome, Outcomes, decimals, duration, median
 from ..runs.run import Run
 from ..runs.summary import counters, excluded, marks
+from ..words import counted, listed
 
 _MOST_LINES = 12  # of one kind of incident
 _USUAL_LATE = 0.02  # of the frames sent: a node that sets its clock forward skips a slot
+_TALLY = "since boot:"  # begins a note that the next of its kind replaces
 _DROPPED = {
     "bad": "dropped as corrupt, or sealed with another key",
     "foreign": "dropped as another network's, or another version's",
@@ -40,7 +41,7 @@ def verdict_of(run: Run, outcomes: Outcomes) -> Verdict:
     site, epochs = run.site, outcomes.epochs
     if not epochs:
         heard = len({life.address for life in run.lives})
-        detail = f"Records came from {heard:,} of {count(len(site.ids), 'node')}, and none tells of any averaging."
+        detail = f"Records came from {heard:,} of {counted(len(site.ids), 'node')}, and none tells of any averaging."
         return Verdict("bad", "No epoch was recorded.", detail)
     last, digits = epochs[-1], decimals(site)
     headline = _headline(last, len(site.ids), digits)
@@ -48,7 +49,7 @@ def verdict_of(run: Run, outcomes: Outcomes) -> Verdict:
     if last.interval:
         low, high = last.interval
         sentences.append(
-            f"By round {last.certified_round}, {count(last.certified_nodes, 'node')} had certified, with no server, "
+            f"By round {last.certified_round}, {counted(last.certified_nodes, 'node')} had certified, with no server, "
             f"that the mean lies between {low:.{digits}f} and {high:.{digits}f}."
         )
     if last.mean is None:
@@ -58,9 +59,9 @@ def verdict_of(run: Run, outcomes: Outcomes) -> Verdict:
         near = f"the furthest estimate is off by {miss:.2g}" if miss else "every estimate equals it"
         sentences.append(f"The true mean of the readings is {last.mean:.{digits}f}, and {near}.")
     if apart := len(site.ids) - last.nodes:
-        sentences.append(f"This leaves out {count(apart, 'node')}.")
+        sentences.append(f"This leaves out {counted(apart, 'node')}.")
     if failed := sum(not epoch.is_certified for epoch in epochs[:-1]):
-        sentences.append(f"In {count(failed, 'earlier epoch')}, some or all nodes had no certificate.")
+        sentences.append(f"In {counted(failed, 'earlier epoch')}, some or all nodes had no certificate.")
     if wrong := [epoch.epoch for epoch in epochs if _misses(epoch)]:
         sentences.append(f"The certified interval misses the mean of the recorded readings in {_epochs(wrong)}.")
     if wrong or not (last.interval or last.error_round is not None):
@@ -70,7 +71,7 @@ def verdict_of(run: Run, outcomes: Outcomes) -> Verdict:
 
 def key_figures(run: Run, outcomes: Outcomes, usage: dict[str, Usage], diameter: int) -> list[tuple[str, str, str]]:
     """Each is a figure, its unit, and what it is of."""
-    found = [(f"{len(run.site.ids):,}", "nodes" if run.site.ids[1:] else "node", f"{count(diameter, 'hop')} across")]
+    found = [(f"{len(run.site.ids):,}", "nodes" if run.site.ids[1:] else "node", f"{counted(diameter, 'hop')} across")]
     typical = ", in the median epoch" if outcomes.epochs[1:] else ""
     for goal, rounds in outcomes.median_rounds().items():
         if rounds == math.inf:
@@ -91,8 +92,10 @@ def incidents(run: Run, events: Sequence[tuple[float, str]]) -> dict[str, list[s
             warnings[mark].append(epoch.number)
     lives = Counter(map(run.name, run.lives))
     said: dict[str, dict[str, None]] = defaultdict(dict)
+    tallies = {life: text for life, text in run.messages if text.startswith(_TALLY)}
     for life, text in run.messages:
-        said[text][run.name(life)] = None
+        if not text.startswith(_TALLY) or text == tallies[life]:
+            said[text][run.name(life)] = None
     found = {
         "Nodes left out": _left_out(run),
         "Separate groups": _splits(run),
@@ -115,8 +118,8 @@ def setup_of(run: Run, outcomes: Outcomes) -> dict[str, str]:
         "Algorithm": (outcomes.algorithms or settings["algorithm"]) + (", in lockstep" if settings["lockstep"] else ""),
         "Bearings": settings["bearings"],
         "Radio": "ESP-NOW" if radio.kind == "espnow" else lora,
-        "A round": f"{count(settings['slots'], 'slot')} of {settings['slot_ms']} ms",
-        "Forming, once": count(settings["forming_rounds"], "round"),
+        "A round": f"{counted(settings['slots'], 'slot')} of {settings['slot_ms']} ms",
+        "Forming, once": counted(settings["forming_rounds"], "round"),
         "An epoch's rounds": f"{settings['survey_rounds'] + settings['announce_rounds']:,} of set-up, "
         f"{'up to' if settings['stop_early'] else 'exactly'} {settings['rounds']:,} of averaging, "
         f"{settings['rest_rounds']:,} of rest",
@@ -134,10 +137,6 @@ def setup_of(run: Run, outcomes: Outcomes) -> dict[str, str]:
     if faults := world.get("faults"):
         found["Injected faults"] = listed(list(faults))
     return found
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + "s" * (number != 1)
 
 
 def _headline(last: Outcome, nodes: int, digits: int) -> str:
@@ -198,17 +197,19 @@ def _gaps(run: Run) -> list[str]:
     for life, first, last in run.gaps:
         lost[run.name(life)].append(last - first + 1)
     lines = [
-        f"Node {node}: {count(sum(sizes), 'record')} never arrived, in {count(len(sizes), 'gap')}."
+        f"Node {node}: {counted(sum(sizes), 'record')} never arrived, in {counted(len(sizes), 'gap')}."
         for node, sizes in sorted(lost.items(), key=lambda entry: -sum(entry[1]))
     ]
-    return [f"{count(run.unreadable, 'record')} could not be read."] * bool(run.unreadable) + lines
+    if untraced := [epoch.number for epoch in run.epochs if epoch.main.untraced]:
+        lines.insert(0, f"{_upper(_epochs(untraced))}: the curves leave out nodes whose rounds were not all recorded.")
+    return [f"{counted(run.unreadable, 'record')} could not be read."] * bool(run.unreadable) + lines
 
 
 def _frames(run: Run) -> list[str]:
     totals = {name: sum(node[name] for node in counters(run).values()) for name in ("sent", "late", *_DROPPED)}
-    lines = [f"{count(totals[name], 'frame')} {why}." for name, why in _DROPPED.items() if totals[name]]
+    lines = [f"{counted(totals[name], 'frame')} {why}." for name, why in _DROPPED.items() if totals[name]]
     if totals["late"] > _USUAL_LATE * totals["sent"]:
-        lines.append(f"Nodes were too late for {count(totals['late'], 'slot')}, and sent {totals['sent']:,} frames.")
+        lines.append(f"Nodes were too late for {counted(totals['late'], 'slot')}, and sent {totals['sent']:,} frames.")
     return lines
 
 

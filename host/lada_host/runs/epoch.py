@@ -11,6 +11,7 @@ from lada_sim.links import Floats
 from .run import Part, Run
 
 HEARD, USABLE, IN_TABLE = 0, 1, 2  # the field `use` of a link record
+_SKIPPED_ROUNDS = 3  # in a row, that a late or leaping node may leave untraced
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,18 @@ class Group:
         return self._by_round(1, self.readings)
 
     @cached_property
+    def untraced(self) -> list[int]:
+        """The columns of nodes that lost `round` records, so that their estimates seem to stand still."""
+        if self.run.site.origin == "emulated":
+            return []
+        return [column for column, part in enumerate(self.parts) if _longest_hole(part) > _SKIPPED_ROUNDS]
+
+    @property
+    def has_rounds(self) -> bool:
+        """Whether the course of the epoch is known, and not only its start and end."""
+        return any(part.rounds for part in self.parts) and len(self.untraced) < len(self.parts)
+
+    @cached_property
     def frames_by_round(self) -> list[int]:
         return [int(frames) for frames in self._by_round(2, np.zeros(len(self.parts))).sum(axis=1)]
 
@@ -64,6 +77,9 @@ class Group:
         for column, part in enumerate(self.parts):
             if not self.survived(part):
                 misses[int(max(part.rounds[::3], default=0)) + 1 :, column] = 0
+        if self.untraced and self.has_rounds:  # the others stand in for them, between the first round and the last
+            traced = np.delete(np.nan_to_num(misses[1:-1]), self.untraced, axis=1)
+            misses[1:-1, self.untraced] = traced.mean(axis=1, keepdims=True)
         scale = np.nansum(self.readings - np.nanmin(self.readings))
         if not scale:  # equal readings: count whole steps of the resolution
             return np.asarray(np.nansum(np.rint(misses / self.run.site.resolution), axis=1))
@@ -125,3 +141,10 @@ class Epoch:
     @property
     def parts(self) -> list[Part]:
         return [part for group in self.groups for part in group.parts]
+
+
+def _longest_hole(part: Part) -> float:
+    """In a node's `round` records, up to its result. After a certificate it may fall silent."""
+    rounds = np.array(part.rounds[::3])
+    last = result["round"] if (result := part.certified or part.end) else rounds.max(initial=0)
+    return float(np.diff([0, *np.sort(rounds[rounds <= last]), last + 1]).max()) - 1

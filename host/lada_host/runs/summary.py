@@ -5,7 +5,7 @@ from typing import Any
 
 from lada_sim import graph
 
-from ..network import listed
+from ..words import counted, listed
 from .epoch import USABLE, Epoch, Group
 from .grouping import mutual_links
 from .run import Life, Part, Run
@@ -87,9 +87,9 @@ def marks(epoch: Epoch) -> list[str]:
     if not main.is_whole:
         found.append("some readings are missing from the trace, so the true mean is unknown")
     statuses = Counter(part.end["status"] for part in main.parts if part.end)
-    found += [
-        f"not certified at {statuses[status]} nodes: {why}" for status, why in _UNCERTIFIED.items() if statuses[status]
-    ]
+    for status, why in _UNCERTIFIED.items():
+        if statuses[status]:
+            found.append(f"not certified at {counted(statuses[status], 'node')}: {why}")
     return found
 
 
@@ -101,6 +101,7 @@ def _epoch(run: Run, epoch: Epoch) -> dict[str, Any]:
         "estimates": main.final_estimates(),
         "error_by_round": main.error_by_round.tolist(),
         "frames_by_round": main.frames_by_round,
+        "untraced": [run.name(main.parts[column].life) for column in main.untraced],
         "certified": {
             node: {"low": value(found["low"]), "high": value(found["high"]), "round": found["round"]}
             for node, part in zip(main.ids, main.parts, strict=True)

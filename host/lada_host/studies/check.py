@@ -14,11 +14,11 @@ from ..bearing_setup import choose_bearings
 from ..boards.hardware import Radio, airtime_ms, least_round_ms, least_slot_ms
 from ..deployment import Deployment
 from ..experiment import Experiment
-from ..network import listed
 from ..planning import USABLE_RATIO, Schedule, plan_schedule
 from ..provision import node_settings
 from ..simulation import expected_links
 from ..terminal import by_reason
+from ..words import listed
 from .forecast import Forecast, forecast
 from .weak_spots import STRONG_RATIO, weak_spots
 

@@ -8,8 +8,8 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
-from ..network import listed
 from ..terminal import by_reason
+from ..words import counted, listed
 from .outcome import UNITS
 from .sweep import Swept, as_text
 from .tables import Row
@@ -127,7 +127,7 @@ def _links(spots: dict[str, Any] | None) -> dict[str, list[str]]:
     }
     sections = {
         "Network": [
-            f"{state}{',' * spots['connected']} {spots['diameter']} hops across, with {around['least']} to "
+            f"{state}{',' * spots['connected']} {counted(spots['diameter'], 'hop')} across, with {around['least']} to "
             f"{around['most']} neighbours a node (mean {around['mean']:.1f})"
         ]
     }

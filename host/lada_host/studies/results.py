@@ -8,7 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ..errors import InputError, RunError
-from ..network import listed
+from ..words import listed
 from .outcome import Outcome
 
 FORMAT_VERSION = 1

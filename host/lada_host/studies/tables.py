@@ -11,7 +11,7 @@ from typing import Any
 
 from scipy.special import stdtrit
 
-from ..network import listed
+from ..words import listed
 from .outcome import STAGES, UNITS, Outcome
 from .sweep_file import Point, Sweep
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import pytest
 
+from field_runs import as_collected
 from lada_host import simulate
 from lada_host.cli import app
 from lada_host.errors import InputError, RunError
@@ -14,6 +15,7 @@ from lada_host.network import Network
 from lada_host.runs.export import TABLES
 from lada_host.runs.record import Record
 from lada_host.runs.store import RunWriter, load_run, read_gaps, read_records, read_site
+from lada_host.terminal import describe
 
 NAMES = ["=1+1", "<script>", "@K\u00f6ln", "-7"]
 
@@ -97,6 +99,18 @@ def test_a_certificate_gives_the_estimate_of_a_node_whose_rounds_were_dropped(em
     writer.save([record for record in until_the_end if record.kind != "round" or record.address not in dropped_by])
     (epoch,) = load_run(writer.path).summary()["epochs"]
     assert epoch["estimates"] == pytest.approx(dict.fromkeys(NAMES, 2.5), abs=0.01)
+
+
+def test_the_error_is_judged_by_the_nodes_whose_rounds_arrived(emulated, tmp_path):
+    def collected(name, dropped_by):
+        path = as_collected(emulated, tmp_path / name, lambda r: r.kind != "round" or r.address not in dropped_by)
+        return load_run(path)
+
+    whole, holed, bare = collected("whole.db", ()), collected("holed.db", {2}), collected("bare.db", {1, 2, 3, 4})
+    assert [run.summary()["epochs"][0]["untraced"] for run in (whole, holed, bare)] == [[], NAMES[1:2], NAMES]
+    rounds = whole.epochs[0].main.rounds_to(0.01)
+    assert holed.epochs[0].main.rounds_to(0.01) == pytest.approx(rounds, abs=1)
+    assert "judged without 1 node" in describe(holed) and "not traced one by one" in describe(bare)
 
 
 def test_results_are_in_the_users_terms_and_names_stay_text(emulated, capfd):
