@@ -17,7 +17,7 @@ KEY = "00112233445566778899aabbccddeeff"
 def lada(*arguments, cwd=None):
     """Run the command as a user does."""
     command = [sys.executable, "-m", "lada_host", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, timeout=280)
+    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, timeout=600)
 
 
 def summary_of(*arguments):

@@ -45,10 +45,12 @@ class Journal:
         self._setup_rounds = settings.forming_rounds + settings.survey_rounds + settings.announce_rounds
         self._apart = self._linked = False
         self.certified = False  # in this epoch
+        self.frames = 0  # of this epoch's averaging, as of the last round that ended
 
     def start(self, survey: Survey, table: Table, reading: int | None, apart: bool) -> None:
         settings, emit, epoch = self._settings, self.trace.emit, survey.epoch
         self._apart, self._linked, self.certified = apart, bool(table.entries), False
+        self.frames = 0
         emit(
             "start",
             epoch,
@@ -81,6 +83,7 @@ class Journal:
             )
 
     def round(self, averaging: Averaging, epoch: int, round_: int) -> None:
+        self.frames = averaging.frames
         if self._settings.trace_rounds:
             self.trace.emit("round", epoch, round_, averaging.estimate, averaging.frames)
 

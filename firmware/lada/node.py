@@ -239,7 +239,8 @@ class Node:
         survey.bearings.release()
 
     def _end_round(self, averaging: Averaging, epoch: int, round_: int, new_epoch: bool) -> None:
-        if round_ > 0 and not self.idle:
+        # A node is idle from its last frame on, and that frame's round still counts.
+        if round_ > 0 and (not self.idle or averaging.frames > self.journal.frames):
             # As neighbours stop, what still arrives dwindles to crumbs that would spoil the estimate.
             if not (self.settings.stop_early and self.journal.certified):
                 averaging.end_round(round_)

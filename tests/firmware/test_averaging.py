@@ -93,3 +93,11 @@ def test_slots_end_up_unique_within_two_hops():
     clashes = (near @ near) & (slots[:, None] == slots) & ~np.eye(60, dtype=bool)
 
     assert not clashes.any()
+
+
+def test_frames_by_round_counts_every_frame_of_the_averaging():
+    run = simulate(Network.grid(3), ideal=True)
+    group = run.epochs[0].main
+
+    after_the_survey = sum(part.end["sent"] - part.start["sent"] for part in group.parts)
+    assert group.frames_by_round[-1] == after_the_survey - 9 * run.site.settings["announce_rounds"]
