@@ -7,6 +7,7 @@ import re
 import signal
 import subprocess
 import sys
+from functools import partial
 
 import pytest
 
@@ -21,7 +22,11 @@ posix = pytest.mark.skipif(os.name != "posix", reason="signals go to a process g
 def begin(path, *flags):
     """Gives the sweep once it has finished a run, and how many it had at the start."""
     command = [sys.executable, "-m", "lada_host", "sweep", path, "--json", *flags]
-    process = subprocess.Popen(command, stdout=-1, stderr=-1, text=True, start_new_session=True)
+    # A shell makes a background job ignore Ctrl-C, and the sweep would inherit that from the tests.
+    as_in_a_terminal = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    process = subprocess.Popen(
+        command, stdout=-1, stderr=-1, text=True, start_new_session=True, preexec_fn=as_in_a_terminal
+    )
     at_start = int(process.stderr.readline().split()[0])
     assert any("runs finished" in line for line in iter(process.stderr.readline, ""))
     return process, at_start
