@@ -18,7 +18,7 @@ LAYOUTS = {
 }
 
 
-@pytest.mark.parametrize("algorithm", ["lada-plus", "lada"])
+@pytest.mark.parametrize("algorithm", ["lada-plus", pytest.param("lada", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_awkward_layouts_converge_and_certify_with_default_settings(layout, algorithm):
     values = np.linspace(-5, 30, len(LAYOUTS[layout]))

@@ -3,6 +3,7 @@ import pytest
 from lone_node import compile_core, replay
 
 
+@pytest.mark.slow
 def test_a_node_with_32_neighbours_runs_1000_rounds_in_96k_with_no_growth(tmp_path):
     compile_core(tmp_path)
 

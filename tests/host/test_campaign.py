@@ -7,7 +7,7 @@ from lada.stopping import Stopping
 from lada_host.campaign import run_trial
 
 
-@pytest.mark.parametrize("first", range(0, 60, 15))
+@pytest.mark.parametrize("first", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (15, 30, 45))])
 def test_a_slice_of_the_campaign(first):
     verdicts = [run_trial(seed) for seed in range(first, first + 15)]
 

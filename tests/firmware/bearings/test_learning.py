@@ -221,6 +221,7 @@ def test_a_change_in_a_link_trace_reaches_the_nodes(tmp_path):
     assert (chain(run.epochs[0]), chain(run.epochs[-1])) == ("abcd", "badc")
 
 
+@pytest.mark.slow
 def test_a_bare_link_trace_converges_in_under_half_the_rounds_of_push_sum(data):
     trace = data / "grenoble-m3" / "links-48h-no-positions.k7.gz"
 

@@ -83,6 +83,7 @@ def test_a_flash_that_was_killed_runs_nothing_and_is_mended_by_another(site, box
     assert 0 < int(sent) < int(total) - 3 and holds_firmware(board)
 
 
+@pytest.mark.slow
 def test_reflashing_a_running_node_mends_its_files_and_keeps_its_memory(site, box, capsys, tmp_path):
     board, app = box(), tmp_path / "mine.py"
     app.write_bytes("\ufeff# 20 °C\r\nx = 1\r\n".encode())

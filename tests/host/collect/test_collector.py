@@ -87,7 +87,7 @@ def test_no_line_or_field_stops_it(collector):
     small = st.integers(0, 4)
     records = st.builds(Record, small, small, st.integers(0, 10**15 - 1), st.sampled_from([*FIELDS, "new"]), words)
 
-    @settings(max_examples=60, deadline=None, suppress_health_check=list(HealthCheck))
+    @settings(max_examples=60, suppress_health_check=list(HealthCheck))
     @given(st.lists(records | st.binary(), max_size=10))
     def check(items):
         assert (collector.feed(*items) + shown(collector)).replace("\n", "").isprintable()

@@ -131,7 +131,7 @@ def test_any_value_anywhere_loads_or_is_refused(init):
     keyed = [number for number, line in enumerate(lines) if line.removeprefix("# ").split(" ")[1:2] == ["="]]
     odd = ["0", "-1", "1e308", "9" * 30, '""', '"\\u0000"', "[]", "[[]]", "{}", "true", "2020-01-01", "[1e308, 0]"]
 
-    @settings(max_examples=200, deadline=None, suppress_health_check=list(HealthCheck))
+    @settings(max_examples=200, suppress_health_check=list(HealthCheck))
     @given(st.sampled_from(keyed), st.sampled_from(odd) | st.text(max_size=8))
     def check(number, value):
         changed = f"{lines[number].removeprefix('# ').split(' ')[0]} = {value}"

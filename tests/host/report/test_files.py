@@ -38,6 +38,7 @@ def test_no_other_file_is_overwritten(run_file, name):
     assert {path: path.read_bytes() for path in run_file.parent.iterdir()} == before
 
 
+@pytest.mark.slow
 def test_figures_keep_names_as_text(run_file, tmp_path, awkward_ids):
     folder = tmp_path / "paper" / "figures"
     report(run_file, figures=folder, as_json=True)
