@@ -1,0 +1,45 @@
+PRAGMA application_id = 1279345729;
+PRAGMA user_version = 1;
+BEGIN TRANSACTION;
+CREATE TABLE commands (line TEXT NOT NULL, sent_s REAL);
+CREATE TABLE events (time_s REAL NOT NULL, text TEXT NOT NULL);
+INSERT INTO "events" VALUES(1797846157.53105,'collecting from boards/north, boards/south into run.db');
+INSERT INTO "events" VALUES(1.79784616275574374204e+09,'stopped');
+CREATE TABLE records (
+    address INTEGER NOT NULL, boot INTEGER NOT NULL, sequence INTEGER NOT NULL,
+    kind TEXT NOT NULL, body TEXT NOT NULL,
+    received_s REAL,  -- the host's Unix time; NULL in an emulated run
+    UNIQUE (address, boot, sequence)
+);
+INSERT INTO "records" VALUES(2,47233,1,'start','0 200000 lada-plus 0 8388608 1 1 - 39 36',1.79784616014169359209e+09);
+INSERT INTO "records" VALUES(2,47233,2,'link','0 1 10471 100 87 -76 2 90',1.79784616014169359209e+09);
+INSERT INTO "records" VALUES(1,10471,1,'start','0 100000 lada-plus 0 8388608 1 4 - 39 37',1.79784616014169359209e+09);
+INSERT INTO "records" VALUES(1,10471,2,'link','0 2 47233 100 87 -75 2 -90',1.79784616014169359209e+09);
+INSERT INTO "records" VALUES(2,47233,3,'round','0 1 170000001 1',1.79784616054542589185e+09);
+INSERT INTO "records" VALUES(1,10471,3,'round','0 1 144444443 1',1.79784616054542589185e+09);
+INSERT INTO "records" VALUES(2,47233,4,'round','0 2 149253732 2',1.79784616054542589185e+09);
+INSERT INTO "records" VALUES(1,10471,4,'round','0 2 153600000 2',1.79784616054542589185e+09);
+INSERT INTO "records" VALUES(2,47233,5,'round','0 3 149637681 3',1.79784616074595355985e+09);
+INSERT INTO "records" VALUES(1,10471,5,'round','0 3 149115914 3',1.79784616074595355985e+09);
+INSERT INTO "records" VALUES(2,47233,6,'round','0 4 150286895 4',1.79784616094703865053e+09);
+INSERT INTO "records" VALUES(1,10471,6,'round','0 4 149945408 4',1.79784616094703865053e+09);
+INSERT INTO "records" VALUES(2,47233,7,'round','0 5 149908435 5',1.79784616094703865053e+09);
+INSERT INTO "records" VALUES(1,10471,7,'round','0 5 150151409 5',1.79784616094703865053e+09);
+INSERT INTO "records" VALUES(2,47233,8,'round','0 6 150005541 6',1.79784616114813470839e+09);
+INSERT INTO "records" VALUES(1,10471,8,'round','0 6 149932212 6',1.79784616114813470839e+09);
+INSERT INTO "records" VALUES(2,47233,9,'round','0 7 150010105 7',1.79784616114813470839e+09);
+INSERT INTO "records" VALUES(1,10471,9,'round','0 7 150012658 7',1.79784616114813470839e+09);
+INSERT INTO "records" VALUES(2,47233,10,'round','0 8 149994169 8',1.79784616134900212289e+09);
+INSERT INTO "records" VALUES(1,10471,10,'round','0 8 150003206 8',1.79784616134900212289e+09);
+INSERT INTO "records" VALUES(2,47233,11,'round','0 9 150001495 9',1.79784616154987025261e+09);
+INSERT INTO "records" VALUES(2,47233,12,'certified','0 9 150001495 149974500 150056500 2',1.79784616154987025261e+09);
+INSERT INTO "records" VALUES(1,10471,11,'round','0 9 149996617 9',1.79784616154987025261e+09);
+INSERT INTO "records" VALUES(1,10471,12,'certified','0 9 149996617 149974500 150056500 2',1.79784616154987025261e+09);
+INSERT INTO "records" VALUES(2,47233,13,'round','0 10 150001495 10',1.79784616154987025261e+09);
+INSERT INTO "records" VALUES(1,10471,13,'round','0 10 149996617 10',1.79784616154987025261e+09);
+INSERT INTO "records" VALUES(1,10471,14,'end','0 11 149996617 certified 49 4061 49 0 0 0 0',1.79784616275424432747e+09);
+INSERT INTO "records" VALUES(2,47233,14,'round','0 11 150001495 11',1.79784616275424432747e+09);
+INSERT INTO "records" VALUES(2,47233,15,'end','0 11 150001495 certified 49 4101 49 0 0 0 1',1.79784616275424432747e+09);
+CREATE TABLE site (json TEXT NOT NULL);
+INSERT INTO "site" VALUES('{"ids": ["north", "south"], "positions": [[0.0, 1.0, 0.0], [0.0, 0.0, 0.0]], "resolution": 0.0001, "settings": {"version": 1, "network": 3297, "nodes": 2, "slot_ms": 20, "slots": 6, "forming_rounds": 25, "survey_rounds": 12, "announce_rounds": 2, "rounds": 20, "max_neighbours": 32, "rest_rounds": 1, "first_epoch": 0, "algorithm": "lada-plus", "turn": 0, "lockstep": false, "tolerance_steps": 100, "stop_early": true, "bearings": "coordinates", "area": [0, 0, 0, 1000000000], "range": 2000000000}, "origin": "collected", "conditions": {}, "notes": [], "radio": {"kind": "espnow", "channel": 1, "spreading_factor": 7, "bandwidth_khz": 125, "coding_rate": 5, "preamble": 12, "spi": 1}, "measured": null}');
+COMMIT;
