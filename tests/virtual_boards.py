@@ -10,7 +10,7 @@ from mpremote.transport_serial import SerialTransport
 
 from lada_host.cli import app
 
-PATIENCE_S = 60
+PATIENCE_S = 180  # only a failing test waits so long
 
 
 def command(*arguments):

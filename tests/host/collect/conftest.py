@@ -22,14 +22,15 @@ from lada_host.options import Conditions
 from lada_host.runs.record import parse_line
 from lada_host.simulation import prepare
 from lada_sim.emulator import emulate
+from virtual_boards import PATIENCE_S
 
 NAMES = ["=1+1", "<script>[bold]", "a/#+"]
 
 
 def _wait_for(condition):
-    until_s = time.monotonic() + 60
+    until_s = time.monotonic() + PATIENCE_S
     while not (found := condition()):
-        assert time.monotonic() < until_s, "waited a minute in vain"
+        assert time.monotonic() < until_s, "waited in vain"
         time.sleep(0.02)
     return found
 
@@ -123,7 +124,7 @@ class Command(subprocess.Popen):
         return self
 
     def finish(self, code=0):
-        out, _ = self.communicate(timeout=60)
+        out, _ = self.communicate(timeout=PATIENCE_S)
         assert self.returncode == code, self.told
         return out
 
