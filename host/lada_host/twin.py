@@ -151,8 +151,8 @@ def _deaths(epochs: list[Epoch]) -> list[Fault]:
             if last_seen[part.life] > index:
                 continue
             node, address = part.life.address - 1, part.life.address
-            last_round = max([*part.rounds[::3], part.certified["round"] if part.certified else 0])
-            when = Moment(index, int(last_round) + 1)
+            last_round = max(part.last_traced_round, part.certified["round"] if part.certified else 0)
+            when = Moment(index, last_round + 1)
             back = next((later for later in range(index + 1, len(epochs)) if address in addresses[later]), None)
             if back == index + 1:
                 deaths.append(Reboot(when, None, node))

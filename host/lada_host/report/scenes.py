@@ -62,7 +62,7 @@ def scene_of(run: Run, index: int, most_rounds: int = _MOST_ROUNDS) -> Scene:
             leader = part.start and part.start["leader"]
             leaders[node] = leader - 1 if leader and 1 <= leader <= nodes else -1
             if not group.survived(part):
-                estimates[rounds > max(part.rounds[::3], default=0), node] = np.nan
+                estimates[rounds > part.last_traced_round, node] = np.nan
     centre = epoch.main.true_mean
     if centre is None:
         centre = float(np.median(list(epoch.main.final_estimates().values()) or [0]))

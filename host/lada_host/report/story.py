@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from ..energy import Usage, radio_of
 from ..outcome import Outcome, Outcomes, decimals, duration, median
 from ..runs.run import Run
-from ..runs.summary import counters, excluded, marks
+from ..runs.summary import counter_totals, excluded, marks
 from ..words import counted, listed
 
 _MOST_LINES = 12  # of one kind of incident
@@ -206,7 +206,7 @@ def _gaps(run: Run) -> list[str]:
 
 
 def _frames(run: Run) -> list[str]:
-    totals = {name: sum(node[name] for node in counters(run).values()) for name in ("sent", "late", *_DROPPED)}
+    totals = counter_totals(run)
     lines = [f"{counted(totals[name], 'frame')} {why}." for name, why in _DROPPED.items() if totals[name]]
     if totals["late"] > _USUAL_LATE * totals["sent"]:
         lines.append(f"Nodes were too late for {counted(totals['late'], 'slot')}, and sent {totals['sent']:,} frames.")

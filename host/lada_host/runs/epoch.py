@@ -50,7 +50,13 @@ class Group:
     @cached_property
     def estimates(self) -> Floats:
         """Rounds x nodes, from round 0. A node's last one repeats; NaN before it has any."""
-        return self._by_round(1, self.readings)
+        table = self._traced(1)
+        for column, part in enumerate(self.parts):  # a board whose queue is full drops its rounds, and keeps these two
+            if part.certified and part.certified["estimate"] is not None:
+                table[max(0, part.certified["round"]), column] = part.certified["estimate"]
+            if part.end and part.end["estimate"] is not None:
+                table[-1, column] = part.end["estimate"]
+        return _filled(self.run.site.value(table), self.readings)
 
     @cached_property
     def untraced(self) -> list[int]:
@@ -66,7 +72,7 @@ class Group:
 
     @cached_property
     def frames_by_round(self) -> list[int]:
-        return [int(frames) for frames in self._by_round(2, np.zeros(len(self.parts))).sum(axis=1)]
+        return [int(frames) for frames in _filled(self._traced(2), np.zeros(len(self.parts))).sum(axis=1)]
 
     @cached_property
     def error_by_round(self) -> Floats:
@@ -76,7 +82,7 @@ class Group:
         misses = np.abs(self.estimates - self.true_mean)
         for column, part in enumerate(self.parts):
             if not self.survived(part):
-                misses[int(max(part.rounds[::3], default=0)) + 1 :, column] = 0
+                misses[part.last_traced_round + 1 :, column] = 0
         if self.untraced and self.has_rounds:  # the others stand in for them, between the first round and the last
             traced = np.delete(np.nan_to_num(misses[1:-1]), self.untraced, axis=1)
             misses[1:-1, self.untraced] = traced.mean(axis=1, keepdims=True)
@@ -105,28 +111,18 @@ class Group:
 
     @cached_property
     def _last_round(self) -> int:
-        traced = max(int(max(part.rounds[::3], default=0)) for part in self.parts)
-        if traced:
-            return int(max(traced, *(part.certified["round"] for part in self.parts if part.certified), 0))
+        if traced := max(part.last_traced_round for part in self.parts):
+            return max([traced, *(part.certified["round"] for part in self.parts if part.certified)])
         return int(max((part.certified or part.end or {"round": 0})["round"] for part in self.parts))
 
-    def _by_round(self, place: int, first: Floats) -> Floats:
+    def _traced(self, place: int) -> Floats:
+        """Rounds x nodes: one field of the `round` records, and NaN where there is none."""
         table = np.full((self._last_round + 1, len(self.parts)), np.nan)
         for column, part in enumerate(self.parts):
             rows = np.array(part.rounds).reshape(-1, 3)
             rows = rows[rows[:, 0] > 0]
             table[rows[:, 0].astype(int), column] = rows[:, place]
-            # A board whose queue is full drops its `round` records, and keeps these two.
-            if place == 1 and part.certified and part.certified["estimate"] is not None:
-                table[max(0, part.certified["round"]), column] = part.certified["estimate"]
-            if place == 1 and part.end and part.end["estimate"] is not None:
-                table[-1, column] = part.end["estimate"]
-        if place == 1:
-            table = self.run.site.value(table)
-        if len(table) > 1 or np.isnan(table[0]).all():
-            table[0] = first
-        known = np.where(np.isnan(table), 0, np.arange(len(table))[:, None])
-        return np.take_along_axis(table, np.maximum.accumulate(known, axis=0), axis=0)
+        return table
 
 
 @dataclass(frozen=True)
@@ -143,8 +139,16 @@ class Epoch:
         return [part for group in self.groups for part in group.parts]
 
 
+def _filled(table: Floats, first: Floats) -> Floats:
+    """With `first` as round 0, and each node's last known value repeated."""
+    if len(table) > 1 or np.isnan(table[0]).all():
+        table[0] = first
+    known = np.where(np.isnan(table), 0, np.arange(len(table))[:, None])
+    return np.take_along_axis(table, np.maximum.accumulate(known, axis=0), axis=0)
+
+
 def _longest_hole(part: Part) -> float:
     """In a node's `round` records, up to its result. After a certificate it may fall silent."""
     rounds = np.array(part.rounds[::3])
-    last = result["round"] if (result := part.certified or part.end) else rounds.max(initial=0)
+    last = result["round"] if (result := part.certified or part.end) else part.last_traced_round
     return float(np.diff([0, *np.sort(rounds[rounds <= last]), last + 1]).max()) - 1

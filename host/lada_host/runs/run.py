@@ -79,6 +79,10 @@ class Part:
     end: dict[str, Any] | None = None
     rounds: "array[float]" = field(default_factory=lambda: array("d"))  # round, estimate, frames; flat
 
+    @property
+    def last_traced_round(self) -> int:
+        return int(max(self.rounds[::3], default=0))
+
 
 class Run:
     def __init__(self, site: Site) -> None:

@@ -23,7 +23,7 @@ _UNCERTIFIED = {
 def summarise(run: Run) -> dict[str, Any]:
     site, epochs = run.site, run.epochs
     starts = [part.start for part in epochs[0].main.parts if part.start] if epochs else []
-    totals = {name: sum(node[name] for node in counters(run).values()) for name in COUNTERS}
+    totals = counter_totals(run)
     return {
         "algorithm": starts[0]["algorithm"] if starts else site.settings["algorithm"],
         "bearings": site.settings["bearings"],
@@ -55,6 +55,11 @@ def counters(run: Run) -> dict[Life, dict[str, int]]:
             if part.end and (life not in latest or part.end["sent"] >= latest[life]["sent"]):
                 latest[life] = {name: part.end[name] for name in COUNTERS}
     return latest
+
+
+def counter_totals(run: Run) -> dict[str, int]:
+    lives = counters(run).values()
+    return {name: sum(life[name] for life in lives) for name in COUNTERS}
 
 
 def excluded(run: Run, epoch: Epoch) -> dict[str, str]:
