@@ -139,7 +139,7 @@ class Emulator:
         return reduce(lambda links, hindrance: hindrance.apply(links), self.hindrances, self.links)
 
     def shift_ticks(self, node: int, jump_ms: int) -> None:
-        """A node's tick counter jumps. As on a board, its loop notices at once."""
+        """A node's tick counter jumps. It is polled at once, as `lada.board.loop` would poll it."""
         self._empty_inbox(node)
         self._tick_offsets[node] += jump_ms
         if self.is_on(node):
